@@ -1,0 +1,1 @@
+"""Theory turned into numbers and measured against the solvers."""

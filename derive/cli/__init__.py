@@ -1,0 +1,1 @@
+"""The `derive` command: arguments and terminal output only."""

@@ -1,0 +1,1 @@
+"""Period distributions, compartment models and their readers."""

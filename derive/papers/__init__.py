@@ -1,0 +1,1 @@
+"""The papers: equations as printed, claims about them, and figures."""

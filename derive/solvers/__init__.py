@@ -1,0 +1,1 @@
+"""Reference solutions, which share no code with the theory they check."""
