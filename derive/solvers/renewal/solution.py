@@ -1,6 +1,7 @@
 """Solving to a tolerance: two trajectories of different degree must agree."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from derive.models.errors import InputError
 from derive.models.periods import Period
 from derive.models.periods.parsing import as_period
 from derive.models.periods.values import positive, within
+from derive.solvers.peak import Peak
 from derive.solvers.renewal.plateau import sharpen
 from derive.solvers.renewal.summit import Summit, find_summit
 from derive.solvers.renewal.trajectory import Trajectory
@@ -39,10 +41,8 @@ def checked_tolerance(tolerance: Any) -> float:
 class Solution:
     """An outbreak's peak, with its errors, and its curves at any times from 0 on."""
 
-    def __init__(self, trajectory: Trajectory, peak: Summit, shortfall: str | None) -> None:
+    def __init__(self, trajectory: Trajectory, peak: Peak) -> None:
         self._trajectory, self.peak = trajectory, peak
-        self.shortfall = shortfall
-        """Why the tolerance was not reached; None if it was."""
 
     def prevalence(self, t: Any) -> Array:
         return np.maximum(self._trajectory.prevalence(self._reach(t)), 0.0)
@@ -58,9 +58,22 @@ class Solution:
         """The fraction infected but not yet infectious."""
         t, path = self._reach(t), self._trajectory
         edges, (nodes, to_series) = path.panels("force").edges, lobatto(path.degree)
-        spans = zip(edges, np.diff(edges), strict=False)
-        values = [path.exposed(nodes * width, start) for start, width in spans]
-        return np.maximum(Panels(edges, to_series @ np.transpose(values))(t), 0.0)
+        series = np.zeros((nodes.size, path.steps))
+        for k in np.unique(path.panels("force").locate(t)) if path.latent else []:
+            series[:, k] = to_series @ path.exposed(nodes * (edges[k + 1] - edges[k]), edges[k])
+        return np.maximum(Panels(edges, series)(t), 0.0)
+
+    def state(self, t: Any) -> dict[str, Array]:
+        """Every compartment, and the incidence."""
+        prevalence, exposed, path = self.prevalence(t), self.exposed(t), self._trajectory
+        infected = path.infected(path.force(self._reach(t)))
+        return {
+            "prevalence": prevalence,
+            "susceptible": self.susceptible(t),
+            "exposed": exposed,
+            "recovered": np.maximum(infected - exposed - prevalence, 0.0),
+            "incidence": self.incidence(t),
+        }
 
     def duration(self, share: float = 0.01) -> float:
         """The time after which the prevalence stays below this share of its peak."""
@@ -92,7 +105,7 @@ def solve(
 ) -> Solution:
     """The outbreak from a fraction i0 who have just become infectious.
 
-    The peak's time and height have a relative error within `tolerance`, or else `shortfall`
+    The peak's time and height have a relative error within `tolerance`, or else `peak.note`
     says why not, as does an `AccuracyWarning` if `warn` is set.
 
     >>> from derive.models.periods import Fixed
@@ -119,35 +132,32 @@ def solve(
         (_, coarse), (_, fine) = attempts[-2:]
         if fine.time_error > tolerance * max(fine.time, brief) / 2:
             coarse, fine = (sharpen(*attempt) for attempt in attempts[-2:])
-        peak = _with_errors(trajectory, fine, coarse)
-        timed = peak.time_error <= tolerance * max(peak.time, brief)
-        if timed and peak.prevalence_error <= tolerance * peak.prevalence:
-            return Solution(trajectory, peak, None)
-    shortfall = _shortfall(peak, tolerance)
+        peak = _with_errors(trajectory, fine, coarse, brief)
+        if max(peak.time_error, peak.prevalence_error) <= tolerance:
+            return Solution(trajectory, peak)
+    note = _shortfall(peak, tolerance, brief)
     if warn:
-        warnings.warn(shortfall, AccuracyWarning, stacklevel=2)
-    return Solution(trajectory, peak, shortfall)
+        warnings.warn(note, AccuracyWarning, stacklevel=2)
+    return Solution(trajectory, replace(peak, note=note))
 
 
-def _with_errors(trajectory: Trajectory, fine: Summit, coarse: Summit) -> Summit:
+def _with_errors(trajectory: Trajectory, fine: Summit, coarse: Summit, brief: float) -> Peak:
     """The finer summit, charged with its distance from the coarser and the errors they share."""
     # Rounding acts as a small change in R0, which every generation up to the peak compounds.
     generations = fine.time / trajectory.infectious.mean
     compounded = min(generations, 1 / max(abs(trajectory.r0 - 1), EPSILON))
     shared = trajectory.tolerance + trajectory.kernel.error + 1e-13 + 20 * EPSILON * compounded
-    return fine._replace(
-        time_error=fine.time_error + abs(fine.time - coarse.time) + shared * fine.time,
-        prevalence_error=fine.prevalence_error
-        + abs(fine.prevalence - coarse.prevalence)
-        + shared * fine.prevalence,
-    )
+    late = fine.time_error + abs(fine.time - coarse.time)
+    high = fine.prevalence_error + abs(fine.prevalence - coarse.prevalence)
+    errors = shared + late / max(fine.time, brief), shared + high / fine.prevalence
+    return Peak(*map(float, (fine.time, fine.prevalence, *errors)))
 
 
-def _shortfall(peak: Summit, tolerance: float) -> str:
-    flat = peak.prevalence_error <= tolerance * peak.prevalence
+def _shortfall(peak: Peak, tolerance: float, brief: float) -> str:
+    flat = peak.prevalence_error <= tolerance
     cause = "the top of the curve is too flat" if flat else "rounding errors grow too large"
     return (
         f"the reference could not reach the tolerance {tolerance:g}, because {cause}: the peak "
-        f"is at {peak.time:.9g} ± {peak.time_error:.1e}, with prevalence "
-        f"{peak.prevalence:.9g} ± {peak.prevalence_error:.1e}."
+        f"is at {peak.time:.9g} ± {peak.time_error * max(peak.time, brief):.1e}, with prevalence "
+        f"{peak.prevalence:.9g} ± {peak.prevalence_error * peak.prevalence:.1e}."
     )

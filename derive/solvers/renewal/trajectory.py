@@ -5,7 +5,7 @@ integrals against the kernel are exact, so a panel may be far longer or shorter 
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -85,8 +85,15 @@ class Trajectory:
         """I(t). The seed's share is exact, with its jumps and singularities."""
         return self.i0 * self.infectious.survival(t) + self.panels("secondary")(t)
 
+    def force(self, t: Array) -> Array:
+        return np.maximum(self.panels("force")(np.minimum(t, self.time)), 0.0)
+
     def susceptible(self, t: Array) -> Array:
-        return (1 - self.i0) * np.exp(-self.panels("force")(np.minimum(t, self.time)))
+        return (1 - self.i0) * np.exp(-self.force(t))
+
+    def infected(self, force: Any) -> Any:
+        """1 - S, without cancellation."""
+        return self.i0 - (1 - self.i0) * np.expm1(-force)
 
     def exposed(self, after: Array, start: float = 0.0) -> Array:
         if self.kernel.latent is None:
@@ -96,7 +103,7 @@ class Trajectory:
     def stays_below(self, level: float) -> bool:
         """Whether the prevalence can be shown never to pass this level from now on."""
         # 1 - R0*S, the share of a generation that is not replaced. It can only grow.
-        loss = (1 - self.r0) + self.r0 * self._infected(self._force)
+        loss = (1 - self.r0) + self.r0 * self.infected(self._force)
         if loss <= 0 or not self.steps:
             return False
         # Those infected so far add at most I + E to any later prevalence.
@@ -158,10 +165,6 @@ class Trajectory:
         )
         self._echoes.reach(end)
 
-    def _infected(self, force: float) -> float:
-        """1 - S."""
-        return self.i0 - (1 - self.i0) * np.expm1(-force)
-
     def _weights(self, kernel: Panels, after: Array, width: float) -> Array:
         """The matrix from the incidence at a panel's nodes to its convolution with a kernel."""
         found = rule(kernel, np.column_stack([after, after - width]), self.degree)
@@ -206,7 +209,7 @@ class Trajectory:
             return Step(series, excess, noise, np.nan)
         imbalance = self._balance(end, incidence, force[-1])
         # A brief wave can pass between the nodes unseen, but not without upsetting the balance.
-        allowed = 10 * (self.tolerance + noise + self.kernel.error) * self._infected(force[-1])
+        allowed = 10 * (self.tolerance + noise + self.kernel.error) * self.infected(force[-1])
         upset = abs(imbalance - self._imbalance) > allowed * self.r0
         return None if upset else Step(series, excess, noise, imbalance)
 
@@ -215,11 +218,11 @@ class Trajectory:
         # Between waves, errors count against the average so far, not against next to nothing.
         average = force / self.beta / end if self.beta else self.i0
         level = max(np.abs(values[0]).max(), 1e-2 * average)
-        flow = max(np.abs(values[2]).max(), 1e-2 * self._infected(force) / max(end, self._brief))
+        flow = max(np.abs(values[2]).max(), 1e-2 * self.infected(force) / max(end, self._brief))
         # The series of prevalence and incidence are only ever integrated, so a brief panel at
         # a singularity may be rough.
         slack = max(1.0, self._brief / width)
-        scales = np.array([level * slack, level, flow * slack, self._infected(force) + force])
+        scales = np.array([level * slack, level, flow * slack, self.infected(force) + force])
         rounded_times = 4 * EPSILON * (end / width) * np.ptp(values, axis=1)
         allowed = (self.tolerance + noise) * scales + rounded_times + 1e-310
         return float((truncation(series.T) / allowed).max())
@@ -230,4 +233,4 @@ class Trajectory:
         later = convolve(to_come, self.panels("incidence"), after, self.time)
         later += self._weights(to_come, after, after[0]) @ incidence
         seed = self.infectious.mean - self.kernel.seed(min(end, self.kernel.seed.edges[-1]))
-        return force - self.r0 * self._infected(force) + self.beta * (later[0] + self.i0 * seed)
+        return force - self.r0 * self.infected(force) + self.beta * (later[0] + self.i0 * seed)
