@@ -1,0 +1,286 @@
+"""The compartment model, and the ways to make one."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+import sympy as sp
+
+from derive.models.compartments import parts
+from derive.models.compartments.arithmetic import TIME, plain, resolve, substitute
+from derive.models.compartments.encoding import decode
+from derive.models.compartments.expression import at_start
+from derive.models.compartments.flow import Flow
+from derive.models.compartments.parts import ByName
+from derive.models.compartments.text import read_text
+from derive.models.errors import InputError, unknown
+
+MOST_COMPARTMENTS = 2000
+MOST_FLOWS = 20_000
+MOST_BYTES = 20_000_000
+
+
+class CompartmentModel:
+    """Compartments joined by flows. It cannot be changed: `with_values` and the like make copies.
+
+    A flow is (source, target, rate), with None for the outside. Names and rates are text or
+    SymPy, and symbols are matched by name. Numbers are kept exact.
+
+    >>> sir = CompartmentModel(
+    ...     [("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")],
+    ...     values={"beta": 0.5, "gamma": "1/7", "N": 1000},
+    ...     initial={"S": "N - 1", "I": 1},
+    ... )
+    >>> list(sir.rhs)
+    [-I*S*beta/N, -I*gamma + I*S*beta/N, I*gamma]
+    >>> sir.with_values(N=50).initial
+    {S: 49, I: 1, R: 0}
+    """
+
+    time: sp.Symbol = TIME
+    name: str
+    compartments: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    flows: tuple[Flow, ...]
+    values: Mapping[sp.Symbol, sp.Expr]
+    initial: Mapping[sp.Symbol, sp.Expr]
+    initial_formulas: Mapping[sp.Symbol, sp.Expr]
+    infected: tuple[sp.Symbol, ...]
+    new_infections: tuple[Flow, ...]
+    _notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        flows: Iterable[Any],
+        *,
+        values: Mapping[Any, Any] | None = None,
+        initial: Mapping[Any, Any] | None = None,
+        definitions: Mapping[Any, Any] | None = None,
+        compartments: Iterable[Any] = (),
+        infected: Iterable[Any] = (),
+        new_infections: Iterable[Any] = (),
+        name: str = "",
+        notes: Iterable[str] = (),
+    ) -> None:
+        moves = [parts.as_flow(flow) for flow in ([flows] if isinstance(flows, str) else flows)]
+        states = _compartments(moves, parts.as_symbols(compartments))
+        given = _table(values) | _table(definitions)
+        for key in given.keys() & {*states, TIME}:
+            raise InputError(f"{key} is not a parameter, and cannot be given a value.")
+        pi = {x: sp.pi for x in map(plain, ("pi", "π")) if x not in {*given, *states}}
+        known = {k: substitute(v, pi) for k, v in given.items() if v.free_symbols <= pi.keys()}
+        meanings = resolve(pi | {k: v for k, v in given.items() if k not in known})
+        moves = [flow._replace(rate=substitute(flow.rate, meanings)) for flow in moves]
+        starts = _starts({k: substitute(v, meanings) for k, v in _table(initial).items()}, states)
+        # A rate may use an initial value, as in N = S(0) + I(0).
+        origins = {at_start(state): start for state, start in starts.items()}
+        moves = [flow._replace(rate=substitute(flow.rate, origins)) for flow in moves]
+
+        bodies = [*(flow.rate for flow in moves), *starts.values()]
+        names = sorted({*sp.Tuple(*bodies).free_symbols, *known} - {*states, TIME}, key=str)
+        for each in names:
+            if each.name.endswith("(0)"):
+                raise InputError(f"{each} is used, but is not a compartment's given initial value.")
+        symbol = parts.signed(states, names, known, bodies)
+        final = tuple(
+            Flow(symbol.get(flow.source), symbol.get(flow.target), substitute(flow.rate, symbol))
+            for flow in moves
+        )
+        _check_rates(moves, known)
+        vars(self).update(
+            name=name,
+            compartments=tuple(symbol[state] for state in states),
+            parameters=tuple(symbol[each] for each in names),
+            flows=final,
+            values=ByName({symbol[each]: known[each] for each in names if each in known}),
+            initial=ByName({symbol[k]: v for k, v in _numbers(starts, known).items()}),
+            initial_formulas=ByName({symbol[k]: substitute(v, symbol) for k, v in starts.items()}),
+            infected=tuple(symbol[_among(each, states)] for each in parts.as_symbols(infected)),
+            new_infections=_select(final, new_infections),
+            _notes=tuple(notes),
+        )
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        """The model that the text describes, as flows or as differential equations."""
+        return cls(**read_text(text))
+
+    @classmethod
+    def from_model(cls, model: "CompartmentModel") -> Self:
+        """The same model, as an instance of this class."""
+        return cls(**model._arguments())
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        """The model in a text or SBML file."""
+        with Path(path).open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+        text, notes = decode(data)
+        arguments = read_text(text)
+        return cls(**arguments | {"notes": [*notes, *arguments["notes"]]})
+
+    @cached_property
+    def stoichiometry(self) -> sp.ImmutableMatrix:
+        """The change in each compartment (row) when one person follows each flow (column)."""
+        row = {compartment: k for k, compartment in enumerate(self.compartments)}
+        matrix = sp.zeros(len(row), len(self.flows))
+        for column, flow in enumerate(self.flows):
+            for end, change in ((flow.source, -1), (flow.target, 1)):
+                if end is not None:
+                    matrix[row[end], column] = change
+        return sp.ImmutableMatrix(matrix)
+
+    @cached_property
+    def rhs(self) -> sp.ImmutableMatrix:
+        """The column of time derivatives, in the order of `compartments`."""
+        terms: dict[Any, list[sp.Expr]] = {end: [] for end in (*self.compartments, None)}
+        for source, target, rate in self.flows:
+            terms[source].append(-rate)
+            terms[target].append(rate)
+        return sp.ImmutableMatrix([sp.Add(*terms[each]) for each in self.compartments])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the reader assumed or left out, and what looks like a slip. Show these to users."""
+        return self._notes
+
+    def symbol(self, name: str | sp.Symbol) -> sp.Symbol:
+        """The model's own symbol for a compartment, a parameter or `t`."""
+        own = {each.name: each for each in (*self.compartments, *self.parameters, self.time)}
+        wanted = parts.as_symbol(name).name
+        if wanted not in own:
+            raise unknown("name", wanted, own)
+        return own[wanted]
+
+    def symbols(self, names: str) -> tuple[sp.Symbol, ...]:
+        """Several at once: `beta, gamma = model.symbols("beta gamma")`."""
+        return tuple(map(self.symbol, parts.as_symbols(names)))
+
+    def with_values(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with these parameter values. A formula in place of a number defines the name."""
+        changes = _table(values) | _table(named)
+        own = [each.name for each in self.parameters]
+        new = sp.Tuple(*changes.values()).free_symbols
+        for key in changes:
+            if key.name not in own and key not in new:
+                raise unknown("parameter", key.name, own)
+        return self._with(values=_table(self.values) | changes)
+
+    def with_initial(self, initial: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with these initial values, and the others as they were."""
+        return self._with(initial={**self.initial_formulas, **(initial or {}), **named})
+
+    def with_infected(self, infected: Iterable[Any]) -> Self:
+        """A copy in which these are declared to be the infected compartments."""
+        return self._with(infected=infected)
+
+    def with_new_infections(self, flows: Iterable[Any]) -> Self:
+        """A copy in which these flows, given as `"S -> E"` or as flows, are the new infections."""
+        return self._with(new_infections=flows)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "flows": self.flows,
+            "values": self.values,
+            "initial": self.initial_formulas,
+            "compartments": self.compartments,
+            "infected": self.infected,
+            "new_infections": self.new_infections,
+            "name": self.name,
+            "notes": self._notes,
+        }
+
+    def _with(self, **changes: Any) -> Self:
+        return type(self)(**self._arguments() | changes)
+
+    def _identity(self) -> tuple:
+        tables = (tuple(self.values.items()), tuple(self.initial_formulas.items()))
+        return self.compartments, self.flows, tables, self.infected, self.new_infections
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CompartmentModel) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Cached results stay behind: they may be large, or hold compiled functions.
+        return {k: v for k, v in vars(self).items() if k in CompartmentModel.__annotations__}
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a model cannot be changed. Make a copy, as with_values does.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        names = [each.name for each in self.compartments]
+        shown = ", ".join(names if len(names) <= 12 else [*names[:5], "…", names[-1]])
+        title = f" {self.name!r}" if self.name else ""
+        return f"<{type(self).__name__}{title}: {shown}; {len(self.flows)} flows>"
+
+
+def _table(given: Mapping[Any, Any] | None) -> dict[sp.Symbol, sp.Expr]:
+    return {parts.as_symbol(k): parts.as_expression(k, v) for k, v in (given or {}).items()}
+
+
+def _among(name: sp.Symbol, compartments: list[sp.Symbol]) -> sp.Symbol:
+    if name not in compartments:
+        raise unknown("compartment", name.name, map(str, compartments))
+    return name
+
+
+def _compartments(flows: list[Flow], listed: list[sp.Symbol]) -> list[sp.Symbol]:
+    ends = list(dict.fromkeys(end for flow in flows for end in flow[:2] if end is not None))
+    if not flows:
+        raise InputError("a model needs at least one flow.")
+    if len(listed or ends) > MOST_COMPARTMENTS or len(flows) > MOST_FLOWS:
+        raise InputError(
+            f"a model has at most {MOST_COMPARTMENTS} compartments and {MOST_FLOWS} flows."
+        )
+    if TIME in (*listed, *ends):
+        raise InputError("t is time, and cannot be a compartment. Choose another name.")
+    for end in sorted(set(ends) - set(listed), key=str) if listed else ():
+        _among(end, listed)
+    return listed or ends
+
+
+def _starts(given: dict[sp.Symbol, sp.Expr], states: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """Every compartment's initial value in terms of parameters, or none if none was given."""
+    if not given:
+        return {}
+    for name in given:
+        _among(name, states)
+    at_zero = {TIME: sp.S.Zero} | {state: at_start(state) for state in states}
+    found = resolve({at_zero[x]: substitute(given.get(x, sp.S.Zero), at_zero) for x in states})
+    return {state: found[at_start(state)] for state in states}
+
+
+def _numbers(starts: dict[sp.Symbol, sp.Expr], values: dict) -> dict[sp.Symbol, sp.Expr]:
+    """The initial values as numbers: all of them or none, lest a missing one be taken for 0."""
+    numbers = {state: substitute(start, values) for state, start in starts.items()}
+    for state, number in numbers.items():
+        if number.is_number and number.is_negative:
+            raise InputError(f"{state}(0) is {float(number):g}, but cannot be negative.")
+    return numbers if all(number.is_number for number in numbers.values()) else {}
+
+
+def _check_rates(flows: list[Flow], values: dict[sp.Symbol, sp.Expr]) -> None:
+    for flow in flows:
+        try:
+            substitute(flow.rate, values)
+        except InputError as error:
+            raise InputError(f"in the rate of {flow.arrow}, with these values, {error}") from None
+
+
+def _select(flows: tuple[Flow, ...], wanted: Iterable[Any]) -> tuple[Flow, ...]:
+    """Every flow that joins one of these pairs of compartments."""
+    items = wanted.split(",") if isinstance(wanted, str) else wanted
+    arrows = [Flow(*parts.as_ends(each), sp.S.Zero).arrow for each in items]
+    own = dict.fromkeys(flow.arrow for flow in flows) if arrows else {}
+    for arrow in arrows:
+        if arrow not in own:
+            raise unknown("flow", arrow, own)
+    return tuple(flow for flow in flows if arrows and flow.arrow in arrows)
