@@ -20,7 +20,7 @@ class Enclosure(NamedTuple):
 
 
 def enclose_time(epidemic: Harko, s: Number | None = None, digits: int = 15) -> Enclosure:
-    """Proved bounds on the time to the peak, or to S = s: neighbours with this many digits.
+    """Proved bounds on the time to the peak, or to S = s: this many digits, rounded outwards.
 
     Arb's precision is global, so do not call this while another thread uses python-flint.
     """
@@ -32,19 +32,15 @@ def enclose_time(epidemic: Harko, s: Number | None = None, digits: int = 15) -> 
 
     before = flint.ctx.prec
     try:
-        for doubling in range(10):
-            flint.ctx.prec = bits_for(digits) + (64 << doubling)
-            ball = _integrate(flint, epidemic, target, bits_for(digits) + 32)
-            if ball.is_finite() and ball.rel_accuracy_bits() > bits_for(digits) + 16:
-                middle, radius = _fraction(ball.mid()), _fraction(ball.rad())
-                return Enclosure(
-                    rounded(middle - radius, digits, ROUND_FLOOR),
-                    rounded(middle + radius, digits, ROUND_CEILING),
-                )
+        time = _integrate(flint, epidemic, target, bits_for(digits) + 32)
     finally:
         flint.ctx.prec = before
-    raise InputError(
-        "Arb found no tight enclosure. Use a larger i0, or an s further from its limit"
+    if not time.is_finite():
+        raise InputError("Arb found no enclosure. Use a larger i0, or an s further from its limit")
+    middle, radius = _fraction(time.mid()), _fraction(time.rad())
+    return Enclosure(
+        rounded(middle - radius, digits, ROUND_FLOOR),
+        rounded(middle + radius, digits, ROUND_CEILING),
     )
 
 
@@ -52,17 +48,25 @@ def _integrate(flint: Any, epidemic: Harko, target: Fraction, bits: int) -> Any:
     def ball(number: Fraction) -> Any:
         return flint.arb(number.numerator) / number.denominator
 
-    a = ball(epidemic.r0 * epidemic.i0 / epidemic.alpha)
-    b = ball(epidemic.r0 * epidemic.s0)
-    end = ball(epidemic.s0 / target - 1).log1p()
+    def g(x: Any) -> Any:
+        return a - b * (-x).expm1() - x
 
     def integrand(x: Any, _analytic: bool) -> Any:
         # The mean value form: g itself would give a ball wide enough to hold 0 near R0 = 1.
         # 1/g is meromorphic, and a ball that holds a pole comes out infinite, as Arb requires.
         middle = flint.acb(x.real.mid(), x.imag.mid())
-        return 1 / (a - b * (-middle).expm1() - middle + (x - middle) * (b * (-x).exp() - 1))
+        return 1 / (g(middle) + (x - middle) * (b * (-x).exp() - 1))
 
-    # The time is at least end / max g; the limits allow bisection down to the last bit.
+    # g is least at the ends: carry enough bits to resolve it there.
+    flint.ctx.prec = bits
+    while True:
+        flint.ctx.prec += flint.ctx.prec // 4
+        a, b = ball(epidemic.r0 * epidemic.i0 / epidemic.alpha), ball(epidemic.r0 * epidemic.s0)
+        end = ball(epidemic.s0 / target - 1).log1p()
+        if all(value.rel_accuracy_bits() > bits + 16 for value in (g(end), a + end - end)):
+            break
+
+    # The time is at least end / (a + b); the limits allow bisection down to the last bit.
     tolerance = flint.arb(2) ** -bits
     total = flint.acb.integral(
         integrand,

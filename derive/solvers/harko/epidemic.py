@@ -9,7 +9,7 @@ from derive.solvers.harko.decimals import Number, Real, correctly_rounded, exact
 from derive.solvers.harko.integral import Integral
 
 LARGEST_R0 = 10**6
-LATEST_TIME = 10**15
+LATEST_TIME = 10**17  # a Decimal cannot hold the exponent of I much later
 
 
 class State(NamedTuple):

@@ -22,7 +22,8 @@ def solve_ode(epidemic: Harko, t: Number, digits: int = 15) -> State:
     if time < 0:
         raise InputError(f"t must be at least 0, not {t}")
     ctx = mpmath.MPContext()
-    ctx.prec = bits_for(digits + 10)
+    # An error in the growth rate of I is multiplied by the time.
+    ctx.prec = bits_for(digits + 10) + int(time * (1 + epidemic.r0)).bit_length()
     order = ctx.prec // 3
     r0, alpha, s, i, remaining = (
         ctx.mpf(number.numerator) / number.denominator
