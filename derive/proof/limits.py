@@ -1,0 +1,156 @@
+"""Series and limits. SymPy finds them; the remainder is then watched to shrink."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from derive.proof.checking import Condition
+from derive.proof.evaluation import Evaluator, Unevaluable
+from derive.proof.expressions import carry_out_derivatives, outermost, put, stand_in
+from derive.proof.sampling import BRIEF, points
+from derive.proof.step import StepError
+
+SMOOTH = "the unknown functions are smooth"
+UNDER_THE_INTEGRAL = "the integrals of the expansion converge"
+_DEEPEST_POLE = 6
+
+
+def _approach(point: sp.Expr, side: int, distance: sp.Symbol) -> sp.Expr:
+    return sp.sign(point) / distance if point.is_infinite else point + side * distance
+
+
+def _shrinks(
+    expression: sp.Expr, estimate: sp.Expr, h: sp.Symbol, order: Any, assuming: Sequence[sp.Basic]
+) -> bool:
+    """Whether expression − estimate falls faster than h^order, at sampled values of the rest."""
+    confirmed = 0
+    for _, point in points(sp.Tuple(expression, estimate), assuming, BRIEF):
+        try:
+            sizes = []
+            for digits in (40, 80):
+                small = sp.Rational(1, 10**digits)
+                evaluate = Evaluator({**point, h: small}, 300 + 100 * int(max(order, 0)))
+                gap = evaluate.total([evaluate(expression), -evaluate(estimate)])
+                sizes.append(abs(gap) / evaluate(small) ** evaluate(sp.S(order)))
+        except (Unevaluable, ZeroDivisionError):
+            continue
+        # A logarithmic approach halves; the tiniest leftover constant does not.
+        if sizes[1] > sizes[0] * 0.75:
+            return False
+        confirmed += 1
+    return confirmed >= 2
+
+
+def _taylor_coefficient(node: sp.Basic, h: sp.Symbol, order: int) -> sp.Expr:
+    coefficient = carry_out_derivatives(put(node.diff(h, order), {h: sp.S.Zero}))
+    if coefficient.has(sp.nan, sp.zoo, sp.DiracDelta, sp.sign, sp.Heaviside):
+        raise StepError("an integral or unknown function has no Taylor series at this point")
+    return coefficient / sp.factorial(order)
+
+
+def _expand(
+    expression: sp.Expr, h: sp.Symbol, order: int, assuming: Sequence[sp.Basic]
+) -> tuple[sp.Expr, list[Condition]]:
+    """The series in h > 0 below h^order. Opaque parts enter by their Taylor polynomials."""
+    opaque = outermost(expression)
+    constant = {node: stand_in(node) for node in opaque if h not in node.free_symbols}
+    moving = [node for node in opaque if node not in constant]
+    for terms in range(max(order, 1), max(order, 1) + _DEEPEST_POLE + 1):
+        # One coefficient too many: while it reaches the result, a pole calls for more.
+        unknown = {node: [sp.Dummy(real=True) for _ in range(terms + 1)] for node in moving}
+        polynomials = {n: sum(c * h**k for k, c in enumerate(unknown[n])) for n in moving}
+        plain = expression.xreplace(constant | polynomials)
+        series = sp.series(plain, h, 0, order).removeO() if plain.has(h) else plain
+        if not any(series.has(coefficients[-1]) for coefficients in unknown.values()):
+            break
+    else:
+        raise StepError("the expansion does not settle: too many of its terms cancel")
+    if not _shrinks(plain, series, h, order - 1, assuming):
+        raise StepError("the remainder of the series was not seen to shrink at the stated order")
+    values = {symbol: node for node, symbol in constant.items()}
+    for node, coefficients in unknown.items():
+        for power, symbol in enumerate(coefficients):
+            if series.has(symbol):
+                values[symbol] = _taylor_coefficient(node, h, power)
+    series = series.xreplace(values)
+    if series.has(sp.nan, sp.zoo):
+        raise StepError("the expansion divides by a leading coefficient that is zero")
+    conditions: list[Condition] = [SMOOTH] * bool(moving)
+    return series, conditions + [UNDER_THE_INTEGRAL] * any(n.has(sp.Integral) for n in moving)
+
+
+def _sides(variable: sp.Symbol, point: sp.Expr, side: str | None) -> list[int]:
+    if side not in (None, "+", "-"):
+        raise StepError(f"side must be '+' or '-', not {side!r}")
+    if side:
+        return [1 if side == "+" else -1]
+    if point.is_infinite or (point == 0 and variable.is_nonnegative):
+        return [1]
+    return [-1] if point == 0 and variable.is_nonpositive else [1, -1]
+
+
+def _from_each_side(
+    variable: sp.Symbol,
+    point: sp.Expr,
+    side: str | None,
+    find: Callable[[int], tuple[sp.Expr, list[Condition]]],
+) -> tuple[sp.Expr, list[Condition]]:
+    (value, conditions), *others = map(find, _sides(variable, point, side))
+    if any(sp.expand(other - value) != 0 for other, _ in others):
+        raise StepError(f"the two sides of {variable} = {point} disagree: choose side='+' or '-'")
+    if side and not point.is_infinite:
+        conditions.append(f"{variable} comes from {'above' if side == '+' else 'below'}")
+    return value, conditions
+
+
+def series(
+    expression: sp.Expr,
+    variable: sp.Symbol,
+    point: sp.Expr,
+    order: int,
+    side: str | None,
+    assuming: Sequence[sp.Basic],
+) -> tuple[sp.Expr, list[Condition]]:
+    """The expansion about the point, without the terms of this order and beyond."""
+    h = sp.Dummy("h", positive=True)
+    assuming = [condition for condition in assuming if not condition.has(variable)]
+
+    def find(sign: int) -> tuple[sp.Expr, list[Condition]]:
+        near = put(expression, {variable: _approach(point, sign, h)})
+        found, conditions = _expand(near, h, order, assuming)
+        back = sp.sign(point) / variable if point.is_infinite else sign * (variable - point)
+        return put(found, {h: back}), conditions
+
+    return _from_each_side(variable, point, side, find)
+
+
+def limit(
+    expression: sp.Expr,
+    variable: sp.Symbol,
+    point: sp.Expr,
+    side: str | None,
+    assuming: Sequence[sp.Basic],
+) -> tuple[sp.Expr, list[Condition]]:
+    """The finite limit at the point."""
+    h = sp.Dummy("h", positive=True)
+    assuming = [condition for condition in assuming if not condition.has(variable)]
+
+    def find(sign: int) -> tuple[sp.Expr, list[Condition]]:
+        near = put(expression, {variable: _approach(point, sign, h)})
+        conditions: list[Condition] = []
+        if any(h in node.free_symbols for node in outermost(near)):
+            near, conditions = _expand(near, h, 1, assuming)
+            near = sp.expand(near)
+        hidden = {node: stand_in(node) for node in outermost(near)}
+        plain = near.xreplace(hidden)
+        value = sp.limit(plain, h, 0, "+")
+        if value.has(sp.Limit, sp.AccumBounds, sp.nan, sp.zoo) or value.is_infinite:
+            raise StepError(
+                f"no finite limit was found as {variable} → {point}: SymPy gives {value}"
+            )
+        if not _shrinks(plain, value, h, 0, assuming):
+            raise StepError(f"the expression was not seen to approach its limit, {value}")
+        return value.xreplace({symbol: node for node, symbol in hidden.items()}), conditions
+
+    return _from_each_side(variable, point, side, find)
