@@ -1,0 +1,1 @@
+"""Periodic orbits of seasonally forced models, their stability, and their bifurcations."""
