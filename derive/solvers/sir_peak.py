@@ -66,7 +66,7 @@ def _quick(r0: Floats, i0: Floats, alpha: Floats) -> tuple[Floats, Floats, np.nd
 def _careful(r0: Floats, i0: Floats, alpha: Floats) -> tuple[Floats, Floats]:
     """The same rule on several panels, arranged so that nothing cancels or overflows."""
     time, prevalence = np.zeros_like(r0), i0.copy()
-    excess = _excess(r0, i0)
+    excess = threshold_excess(r0, i0)
     rises = excess > 0
     r0, i0, alpha, excess = r0[rises], i0[rises], alpha[rises], excess[rises]
 
@@ -97,7 +97,7 @@ def _careful(r0: Floats, i0: Floats, alpha: Floats) -> tuple[Floats, Floats]:
     return time, prevalence
 
 
-def _excess(r0: Floats, i0: Floats) -> Floats:
+def threshold_excess(r0: Floats, i0: Floats) -> Floats:
     """R0 (1 − I0) − 1 to full precision, however close the epidemic is to having no peak."""
 
     def halves(value: Floats) -> tuple[Floats, Floats]:

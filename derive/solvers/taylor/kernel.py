@@ -1,0 +1,89 @@
+"""A model's compiled kernel, called with NumPy arrays."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from derive.models.compartments import CompartmentModel
+from derive.solvers.blocks import Floats
+from derive.solvers.generated import load
+from derive.solvers.taylor.lanes import LANES
+from derive.solvers.taylor.program import Program
+from derive.solvers.taylor.series import ROW
+from derive.solvers.taylor.skeleton import Skeleton
+from derive.solvers.taylor.stepper import DONE, HIGHEST, TINY, find_peaks
+
+
+class PeakKernel:
+    """Finds the highest value of a sum of compartments. Threads may share one."""
+
+    def __init__(self, model: CompartmentModel, observed: Sequence[sp.Symbol]) -> None:
+        skeleton = Skeleton(model, observed)
+        program = Program(skeleton)
+        self.forced, self._monotone = skeleton.forced, skeleton.is_monotone()
+        self._expand = load(program.source).expand.address
+        self._own = program.slots
+        self._states = len(program.states)
+        self._slots = [
+            np.array(slots, dtype=np.intp)
+            for slots in (program.states, program.constants, program.switches, program.guards)
+        ]
+        inputs = sp.Tuple(*skeleton.compartments, *skeleton.constants.values())
+        # The parameters, and the compartments whose initial values matter.
+        self.needs = sorted(inputs.free_symbols, key=str)
+        self._inputs = as_function(self.needs, inputs)
+
+    def __call__(
+        self, values: Mapping[sp.Symbol, ArrayLike], count: int, until: ArrayLike, max_steps: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """Time, height and status for `count` sets of values; nan where the status is not DONE.
+
+        Each of `needs` maps to a number, or to an array of that length.
+        """
+        with np.errstate(all="ignore"):
+            rows = self._inputs(*(np.asarray(values[name], dtype=float) for name in self.needs))
+        inputs = np.empty((len(rows) + 2, count))
+        for place, row in enumerate([*rows, until]):
+            inputs[place] = row
+        initial = inputs[: self._states]
+        seed = initial.min(axis=0, where=initial > 0, initial=1.0)
+        inputs[-1] = np.maximum(1e-12 * seed, TINY)
+
+        results = np.empty((3, count))
+        find_peaks(
+            self._expand,
+            _workspace(self._own + HIGHEST + self._states),
+            self._own,
+            *self._slots,
+            inputs,
+            self._monotone and bool((inputs >= 0).all()),
+            max_steps,
+            np.empty((5, max(LANES, ROW))),
+            results,
+        )
+        time, height, status = results
+        results[:2, status != DONE] = np.nan
+        return time, height, status
+
+
+@lru_cache(maxsize=32)
+def peak_kernel(model: CompartmentModel, observed: tuple[sp.Symbol, ...]) -> PeakKernel:
+    """The kernel, built once in each process."""
+    return PeakKernel(model, observed)
+
+
+def as_function(names: Sequence[sp.Symbol], expressions: Sequence[sp.Expr]) -> Callable[..., list]:
+    """The expressions as a NumPy function whose source holds none of the user's names."""
+    plain = {name: sp.Symbol(f"v{k}", real=True) for k, name in enumerate(names)}
+    bodies = [expression.xreplace(plain) for expression in expressions]
+    return sp.lambdify(list(plain.values()), bodies, modules="numpy", docstring_limit=0)
+
+
+def _workspace(slots: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(slots * LANES + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + slots * LANES].reshape(slots, LANES)
