@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Input that derive cannot use. The message names the cause and the cure."""
 
 
+class NotApplicable(InputError):
+    """The input is sound, but the result asked for does not apply to it. The message says why."""
+
+
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among the valid ones.
 
