@@ -8,13 +8,16 @@ from typing import Any, NoReturn, Self
 
 import sympy as sp
 
+from derive.models import examples
 from derive.models.compartments import parts
 from derive.models.compartments.arithmetic import TIME, plain, resolve, substitute
 from derive.models.compartments.encoding import decode
 from derive.models.compartments.expression import at_start
 from derive.models.compartments.flow import Flow
 from derive.models.compartments.parts import ByName
+from derive.models.compartments.slips import slips
 from derive.models.compartments.text import read_text
+from derive.models.compartments.writing import write_text
 from derive.models.errors import InputError, unknown
 
 MOST_COMPARTMENTS = 2000
@@ -104,8 +107,10 @@ class CompartmentModel:
 
     @classmethod
     def from_text(cls, text: str) -> Self:
-        """The model that the text describes, as flows or as differential equations."""
-        return cls(**read_text(text))
+        """The model that the text describes, as flows, differential equations or SBML."""
+        if not isinstance(text, str):
+            raise InputError(f"from_text takes text, not {text!r:.40}. For a file, use read.")
+        return cls(**_read(text))
 
     @classmethod
     def from_model(cls, model: "CompartmentModel") -> Self:
@@ -114,12 +119,44 @@ class CompartmentModel:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
-        """The model in a text or SBML file."""
+        """The model in a text or SBML file. Its content tells which, not its name."""
         with Path(path).open("rb") as file:
             data = file.read(MOST_BYTES + 1)
-        text, notes = decode(data)
-        arguments = read_text(text)
-        return cls(**arguments | {"notes": [*notes, *arguments["notes"]]})
+        try:
+            if len(data) > MOST_BYTES:
+                raise InputError(f"a model file has at most {MOST_BYTES:,} bytes.")
+            text, notes = decode(data)
+            arguments = _read(text)
+            return cls(**arguments | {"notes": [*notes, *arguments["notes"]]})
+        except InputError as error:
+            raise InputError(f"{os.fspath(path)}: {error}") from None
+
+    @classmethod
+    def example(cls, name: str) -> Self:
+        """One of the models that come with derive, such as "seir" or "sidarthe"."""
+        return cls.from_text(examples.text(name))
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str]) -> Self:
+        """The model in this file or, if there is no such file, the example of this name."""
+        path = Path(source)
+        if (path.exists() and not path.is_dir()) or path.name != os.fspath(source):
+            return cls.read(path)
+        try:
+            return cls.example(path.name)
+        except InputError as error:
+            raise InputError(f"no file {path.name!r}, and {error}") from None
+
+    @classmethod
+    def staged(cls, stages: int = 1, latent: int = 0, **options: Any) -> Self:
+        """SIR or SEIR with gamma-distributed periods: see `derive.models.staged.staged`."""
+        from derive.models.staged import staged
+
+        return cls.from_model(staged(stages, latent, **options))
+
+    def to_text(self) -> str:
+        """The model as flows in the text format, with definitions written out."""
+        return write_text(self)
 
     @cached_property
     def stoichiometry(self) -> sp.ImmutableMatrix:
@@ -144,7 +181,7 @@ class CompartmentModel:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the reader assumed or left out, and what looks like a slip. Show these to users."""
-        return self._notes
+        return (*self._notes, *slips(self))
 
     def symbol(self, name: str | sp.Symbol) -> sp.Symbol:
         """The model's own symbol for a compartment, a parameter or `t`."""
@@ -220,6 +257,15 @@ class CompartmentModel:
         shown = ", ".join(names if len(names) <= 12 else [*names[:5], "…", names[-1]])
         title = f" {self.name!r}" if self.name else ""
         return f"<{type(self).__name__}{title}: {shown}; {len(self.flows)} flows>"
+
+
+def _read(text: str) -> dict[str, Any]:
+    text = text.removeprefix("\ufeff")
+    if not text.lstrip().startswith("<"):
+        return read_text(text)
+    from derive.models.compartments.sbml import read_sbml
+
+    return read_sbml(text)
 
 
 def _table(given: Mapping[Any, Any] | None) -> dict[sp.Symbol, sp.Expr]:

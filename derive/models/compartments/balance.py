@@ -1,0 +1,176 @@
+"""From differential equations to flows: what one compartment loses, others gain.
+
+Terms are multiplied out and grouped by kernel, the part that depends on the state. Within a
+kernel, a compartment's loss is a budget from which the others' gains are paid. What is left of
+the budget goes outside, and a gain that it cannot pay comes from outside.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, islice
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from derive.models.compartments.arithmetic import substitute
+from derive.models.compartments.flow import Flow
+from derive.models.compartments.terms import (
+    cancelled,
+    fractions,
+    is_loss,
+    monomials,
+    samples,
+    split,
+)
+
+Equations = Mapping[sp.Symbol, Sequence[sp.Expr]]
+_ROUNDING = 1e-13
+_MOST_SUBSETS = 1024
+
+
+class _Gain(NamedTuple):
+    target: sp.Symbol
+    coefficient: sp.Expr
+
+
+def flows_from_equations(equations: Equations, values: Mapping) -> tuple[list[Flow], list[str]]:
+    """Flows that add up to the equations, each given as its list of terms, and notes on them."""
+    with np.errstate(all="ignore"):
+        readings = [_Ledger(equations, values, keep_room=True)]
+        if readings[0].kept_room:
+            readings.append(_Ledger(equations, values, keep_room=False))
+    best = min(readings, key=lambda reading: sum(None in flow[:2] for flow in reading.flows))
+    return best.flows, best.notes
+
+
+class _Ledger:
+    """One pairing of the losses with the gains."""
+
+    def __init__(self, equations: Equations, values: Mapping, keep_room: bool) -> None:
+        self.states, self.values = equations.keys(), values
+        self.notes: list[str] = []
+        self.entries: dict[tuple, list[sp.Expr]] = defaultdict(list)
+        self.kept_room = False
+        # Each term as its author wrote it, by its multiplied-out form.
+        written: dict[sp.Expr, sp.Expr] = {}
+        table: dict[sp.Expr, dict[sp.Symbol, list[sp.Expr]]] = {}
+        for state, terms in equations.items():
+            for term in terms:
+                expanded = monomials(term, self.states, keep_room)
+                self.kept_room |= expanded != monomials(term, self.states)
+                written.setdefault(sp.Add(*expanded), term)
+                written.setdefault(-sp.Add(*expanded), -term)
+                pairs = cancelled([split(each, self.states) for each in expanded], self.states)
+                if self._is_birth(state, pairs):
+                    self.entries[None, state, False] += [c * kernel for c, kernel in pairs]
+                    continue
+                for coefficient, kernel in pairs:
+                    table.setdefault(kernel, {}).setdefault(state, []).append(coefficient)
+        net = {k: {x: sp.Add(*c) for x, c in row.items()} for k, row in table.items()}
+        self.active = sp.Tuple(*net).free_symbols
+        self.fractions = fractions((c for row in net.values() for c in row.values()), values)
+        for kernel, row in net.items():
+            self._settle(kernel, row)
+
+        order = {state: place for place, state in enumerate([*self.states, None])}
+        self.flows = []
+        for key in sorted(self.entries, key=lambda key: (order[key[0]], order[key[1]], key[2])):
+            if (rate := sp.Add(*self.entries[key])) != 0:
+                self.flows.append(Flow(key[0], key[1], written.get(rate) or sp.factor_terms(rate)))
+
+    def _is_birth(self, state: sp.Symbol, pairs: list[tuple[sp.Expr, sp.Expr]]) -> bool:
+        """A gain such as μ·(S + I + R) in S′, which must not cancel the deaths from S."""
+        kernels = {kernel for _, kernel in pairs}
+        gained = {kernel for coefficient, kernel in pairs if not is_loss(coefficient)}
+        return {state} < kernels == gained and all(each in self.states for each in kernels)
+
+    def _enter(self, source: object, target: object, coefficient: sp.Expr, kernel: sp.Expr) -> None:
+        key = source, target, not kernel.is_Atom
+        self.entries[key] += [each * kernel for each in sp.Add.make_args(coefficient)]
+
+    def _settle(self, kernel: sp.Expr, row: dict[sp.Symbol, sp.Expr]) -> None:
+        budgets, gains = {}, []
+        for state, coefficient in row.items():
+            loss, parts = self._loss_and_gains(coefficient)
+            gains += [_Gain(state, part) for part in parts if part != 0]
+            if loss != 0:
+                budgets[state] = loss
+        # People leave a compartment at a rate that depends on it, so those sources pay first.
+        for source in sorted(budgets, key=lambda state: not kernel.has(state)):
+            budget = budgets[source]
+            for gain in self._paid(budget, [gain for gain in gains if gain.target != source]):
+                gains.remove(gain)
+                self._enter(source, gain.target, gain.coefficient, kernel)
+                budget -= gain.coefficient
+            for gain in [gain for gain in gains if gain.target != source]:
+                if self._is_share(gain, budget):
+                    gains.remove(gain)
+                    self._enter(source, gain.target, gain.coefficient, kernel)
+                    budget -= gain.coefficient
+                    self.notes.append(
+                        f"The term {gain.coefficient * kernel} of {gain.target}' was taken to be "
+                        f"a share of those who leave {source}. If it is not, write flows."
+                    )
+            self._enter(source, None, _tidy(budget), kernel)
+        for gain in gains:
+            self._enter(None, gain.target, gain.coefficient, kernel)
+            if not kernel.is_Atom and gain.target in self.active and len(row) > 1:
+                self.notes.append(
+                    f"The term {gain.coefficient * kernel} of {gain.target}' matches no loss in "
+                    "another equation, and was taken to come from outside. Check for a slip."
+                )
+
+    def _loss_and_gains(self, coefficient: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+        """(1 − p)·σ is one gain, and −(1 − p)·σ one loss, but b − d is a gain and a loss."""
+        parts = sp.Add.make_args(coefficient)
+        losses = -sp.Add(*filter(is_loss, parts))
+        gains = [part for part in parts if not is_loss(part)]
+        if losses == 0:
+            return losses, gains
+        if self._covers(sp.Add(*gains), losses):
+            return sp.S.Zero, [coefficient]
+        apart = [gain for gain in gains if not self._covers(losses, gain)]
+        return sp.Add(*apart) - coefficient, apart
+
+    def _covers(self, budget: sp.Expr, cost: sp.Expr, small: set | None = None) -> bool:
+        have, need = (samples(each, small or self.fractions) for each in (budget, cost))
+        return bool(np.all(need <= have + _ROUNDING * abs(have)))
+
+    def _paid(self, budget: sp.Expr, gains: list[_Gain]) -> Sequence[_Gain]:
+        """The gains that the budget pays: all of it if possible, and tallies of cases last."""
+        gains = [gain for gain in gains if self._covers(budget, gain.coefficient)]
+        have = samples(budget, self.fractions)
+        costs = np.array([samples(gain.coefficient, self.fractions) / have for gain in gains])
+
+        def ranked() -> Iterator[tuple[tuple, tuple[int, ...]]]:
+            sizes = range(len(gains), 0, -1)
+            subsets = (each for size in sizes for each in combinations(range(len(gains)), size))
+            singles = ((k,) for k in range(len(gains)))
+            for subset in (*islice(subsets, _MOST_SUBSETS), *singles):
+                left = 1 - costs[list(subset)].sum(axis=0)
+                if left.min() > -_ROUNDING:
+                    active = sum(gains[k].target in self.active for k in subset)
+                    yield (left.max() < _ROUNDING, active, len(subset)), subset
+
+        _, best = max(ranked(), key=lambda each: each[0], default=((), ()))
+        return [gains[k] for k in best]
+
+    def _is_share(self, gain: _Gain, budget: sp.Expr) -> bool:
+        """Whether the gain is to the budget as p·σ is to σ, with p not known to exceed 1."""
+        own, shared = gain.coefficient.free_symbols, budget.free_symbols
+        if gain.target not in self.active or own.isdisjoint(shared):
+            return False
+        left = substitute(budget - gain.coefficient, self.values)
+        if left.is_number and left.is_negative:
+            return False
+        return self._covers(budget, gain.coefficient, self.fractions | (own - shared))
+
+
+def _tidy(remainder: sp.Expr) -> sp.Expr:
+    """Cancel what multiplying out cannot, as in γ − γ·a/(a + b) − γ·b/(a + b)."""
+    powers = remainder.atoms(sp.Pow)
+    modest = all(power.exp.is_Integer and abs(power.exp) <= 2 for power in powers)
+    if modest and any(power.base.is_Add for power in powers) and sp.count_ops(remainder) < 60:
+        return min(remainder, sp.cancel(remainder), key=sp.count_ops)
+    return remainder
