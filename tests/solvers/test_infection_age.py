@@ -69,7 +69,7 @@ def test_constant_rates_give_sir_whatever_the_initial_ages(initial):
 
 @pytest.mark.parametrize("passes, order", list(enumerate(refinement.ORDERS, start=1)))
 def test_each_declared_order_is_measured(passes, order):
-    problem = solve(**SIR, step=2, tolerance=0.1)._problem
+    problem = solve(**SIR, step=2, tolerance=0.1).problem
     exact = sir(np.arange(0, 41.0, 2))[1]
     runs = [march(problem, 2**level) for level in range(1, passes + 2)]
     coarse, fine = (gap(refinement.extrapolate(r).infected, exact) for r in (runs[:-1], runs[1:]))
@@ -79,7 +79,7 @@ def test_each_declared_order_is_measured(passes, order):
 def test_the_prescribed_variant_is_of_second_order_too():
     run = solve_prescribed(**PRESCRIBED, reproduction_number=lambda t: 2 + np.sin(t))
     exact = 10 * np.exp((run.times + 1 - np.cos(run.times)) / 4)
-    coarse, fine = (gap(march(run._problem, r).infected, exact) for r in (1, 2))
+    coarse, fine = (gap(march(run.problem, r).infected, exact) for r in (1, 2))
     assert math.log2(coarse / fine) == pytest.approx(2, abs=0.05)
     assert gap(run.infected, exact) < run.error < 1e-6
 

@@ -201,5 +201,5 @@ def _solution(problem: Problem, curves: Curves, error: float) -> AgeSolution:
         reproduction_integral=curves.reproduction_integral,
         mean_period=float(curves.mean_period[0]) if problem.oldest < math.inf else math.inf,
         error=error,
-        _problem=problem,
+        problem=problem,
     )

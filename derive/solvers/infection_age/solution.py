@@ -1,6 +1,6 @@
 """The result of an infection-age calculation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -28,17 +28,17 @@ class AgeSolution:
     reproduction_integral: Array
     mean_period: float
     error: float
-    _problem: Problem = field(kw_only=True)
+    problem: Problem  # internal: what was solved
 
     @property
     def ages(self) -> Array:
         """The infection ages of the columns of `density`, spaced as the times are."""
-        return np.arange(self._problem.cells, dtype=float) * self._problem.step
+        return np.arange(self.problem.cells, dtype=float) * self.problem.step
 
     @cached_property
     def density(self) -> Array:
         """i(t, τ), a row for each time. Initial cases given as a number have no density."""
-        problem = self._problem
+        problem = self.problem
         fine = 16
         ages = (np.arange(problem.cells * fine) + INSET) * (problem.step / fine)
         log_survival = problem.log_survival(ages)[::fine]
