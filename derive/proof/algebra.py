@@ -32,7 +32,9 @@ def replacement(old: sp.Basic, new: sp.Basic, variables: Set[sp.Basic]) -> Repla
     """
     if old.is_Symbol:
         return lambda expression: put(expression, {old: new})
-    if is_general(old, variables):
+    if isinstance(old, AppliedUndef) and _are_variables(
+        [x for x in old.args if not x.is_number], variables
+    ):
         return lambda expression: put_function(expression, old, new)
     if isinstance(old, sp.Derivative) and is_general(old.expr, variables):
         return lambda expression: _put_derivative(expression, old, new)
@@ -41,19 +43,22 @@ def replacement(old: sp.Basic, new: sp.Basic, variables: Set[sp.Basic]) -> Repla
     def replace(expression: sp.Basic) -> sp.Basic:
         expression = rename_bound(expression, (old.free_symbols | new.free_symbols) - general)
         slopes = outermost(expression, sp.Derivative | sp.Subs)
-        hidden = {node: stand_in(node) for node in slopes if not old.has(node)}
-        return unmask(expression.xreplace(hidden).xreplace({old: new}).subs(old, new), hidden)
+        hidden = {node: stand_in(node) for node in slopes if node != old and not old.has(node)}
+        # By way of a symbol, since `subs` also finds x·y in x·y·z, but balks at integrals in `new`.
+        place = sp.Dummy()
+        masked = expression.xreplace(hidden).xreplace({old: place}).subs(old, place)
+        return unmask(masked, hidden).xreplace({place: new})
 
-    return (lambda e: e.xreplace({old: new})) if new.has(old) else replace
+    return replace
 
 
 def is_general(call: sp.Basic, variables: Set[sp.Basic]) -> bool:
     """Whether this is an unknown function at distinct variables, as S(t) is and S(0) is not."""
-    return (
-        isinstance(call, AppliedUndef)
-        and set(call.args) <= variables
-        and len(set(call.args)) == len(call.args)
-    )
+    return isinstance(call, AppliedUndef) and _are_variables(call.args, variables)
+
+
+def _are_variables(arguments: Sequence[sp.Basic], variables: Set[sp.Basic]) -> bool:
+    return set(arguments) <= variables and len(set(arguments)) == len(arguments)
 
 
 def _put_derivative(expression: sp.Basic, old: sp.Derivative, new: sp.Basic) -> sp.Basic:

@@ -9,6 +9,7 @@ from derive.proof.checking import CONVERGENCE, Condition, check
 from derive.proof.conditions import finite, nonzero, require_equal
 from derive.proof.expressions import (
     carry_out_derivatives,
+    drop_empty_integrals,
     masks,
     outermost,
     put,
@@ -116,7 +117,7 @@ def closed_form(node: sp.Expr, assuming: Sequence[sp.Basic]) -> tuple[sp.Expr, l
         conditions = [convergence]
     if value.has(node.func, sp.nan, sp.zoo) or value.is_infinite:
         raise StepError(f"no finite closed form was found for {node}")
-    value = sp.powsimp(sp.gammasimp(value)) if value.has(sp.gamma) else value
+    value = sp.powsimp(sp.gammasimp(value), combine="exp") if value.has(sp.gamma) else value
     # A delta sifts by definition, and has no values to sample.
     if not plain.has(sp.DiracDelta):
         found = compare(plain, value, [*assuming, *conditions], BRIEF)
@@ -200,13 +201,7 @@ def ode_solution(
     )
     at_start = [condition for condition in assuming if not condition.has(*unknown.args)]
     for where, value in initial.items():
-        reached = put_function(where, unknown, solution)
-        reached = reached.replace(
-            lambda node: (
-                isinstance(node, sp.Integral) and node.limits[-1][1] == node.limits[-1][-1]
-            ),
-            lambda _: sp.S.Zero,
-        )
+        reached = drop_empty_integrals(put_function(where, unknown, solution))
         conditions += require_equal(
             reached, value, at_start, f"the solution misses {where} = {value}"
         )

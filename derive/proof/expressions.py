@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -34,19 +34,69 @@ def equation(lhs: Any, rhs: Any) -> sp.Eq:
     return sp.Eq(as_sympy(lhs), as_sympy(rhs), evaluate=False)
 
 
+class Partial(NamedTuple):
+    """A derivative of an unknown function at some arguments, which SymPy writes in many ways."""
+
+    function: Any
+    orders: tuple[int, ...]
+    at: tuple[sp.Basic, ...]
+
+    @classmethod
+    def read(cls, node: sp.Basic) -> "Partial | None":
+        if isinstance(node, sp.Subs) and (inner := cls.read(node.expr)):
+            values = dict(zip(node.variables, node.point, strict=True))
+            return inner._replace(at=tuple(put(argument, values) for argument in inner.at))
+        if isinstance(node, sp.Derivative) and isinstance(node.expr, AppliedUndef):
+            at, counts = node.expr.args, node.variable_count
+            if all(_stands_alone(x, at) and n.is_Integer for x, n in counts):
+                return cls(node.expr.func, tuple(node.variables.count(x) for x in at), at)
+        return None
+
+    def write(self) -> sp.Expr:
+        places = [
+            sp.Dummy(f"xi_{slot}") if order and not _stands_alone(x, self.at) else x
+            for slot, (order, x) in enumerate(zip(self.orders, self.at, strict=True), 1)
+        ]
+        slope = self.function(*places)
+        for place, order in zip(places, self.orders, strict=True):
+            slope = slope.diff(place, order) if order else slope
+        moved = [(place, x) for place, x in zip(places, self.at, strict=True) if place != x]
+        return sp.Subs(slope, *zip(*moved, strict=True)) if moved else slope
+
+
+def _stands_alone(variable: sp.Basic, arguments: Iterable[sp.Basic]) -> bool:
+    return variable.is_Symbol and [x for x in arguments if variable in x.free_symbols] == [variable]
+
+
 def carry_out_derivatives(expression: sp.Basic) -> sp.Basic:
     """Differentiate down to the unknown functions. Unlike `doit`, this leaves integrals alone."""
 
     def carry_out(node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Derivative):
-            return sp.diff(node.expr, *node.variable_count)
-        if isinstance(node.expr, sp.Derivative):
-            return node.doit(deep=False)
+            slope = sp.diff(node.expr, *node.variable_count)
+            return slope.replace(lambda part: isinstance(part, sp.Subs), carry_out)
+        if partial := Partial.read(node):
+            return partial.write()
         return node.expr.subs(list(zip(node.variables, node.point, strict=True)))
 
     if not expression.has(sp.Derivative, sp.Subs):
         return expression
     return expression.replace(lambda node: isinstance(node, sp.Derivative | sp.Subs), carry_out)
+
+
+def drop_empty_integrals(expression: sp.Basic) -> sp.Basic:
+    """Put 0 for each integral of nothing, or over no range."""
+
+    def is_empty(node: sp.Basic) -> bool:
+        return isinstance(node, sp.Integral) and (
+            node.function == 0 or any(len(end) == 3 and end[1] == end[2] for end in node.limits)
+        )
+
+    return (
+        expression.replace(is_empty, lambda _: sp.S.Zero)
+        if expression.has(sp.Integral)
+        else expression
+    )
 
 
 def outermost(expression: sp.Basic, kinds: Any = OPAQUE) -> list[sp.Basic]:
@@ -126,11 +176,21 @@ def put(expression: sp.Basic, values: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
 
 
 def put_function(expression: sp.Basic, call: AppliedUndef, body: sp.Basic) -> sp.Basic:
-    """Replace the function by its formula, `call` = `body`, at whatever arguments it is called."""
+    """Replace the function by its formula, `call` = `body`, at whatever arguments it is called.
+
+    A number among the arguments, as in i(0, t), matches only itself.
+    """
+
+    def matches(node: sp.Basic) -> bool:
+        if node.func != call.func or len(node.args) != len(call.args):
+            return False
+        return all(
+            ours.is_Symbol or ours == x for ours, x in zip(call.args, node.args, strict=True)
+        )
+
     parameters = body.free_symbols - set(call.args)
     replaced = rename_bound(expression, parameters).replace(
-        lambda node: node.func == call.func and len(node.args) == len(call.args),
-        lambda node: put(body, dict(zip(call.args, node.args, strict=True))),
+        matches, lambda node: put(body, dict(zip(call.args, node.args, strict=True)))
     )
     return carry_out_derivatives(replaced)
 

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from derive.proof.checking import Condition, relations
 from derive.proof.conditions import finite, refuse_impossible, require_equal
 from derive.proof.document import Document, Heading
-from derive.proof.expressions import as_sympy, equation
+from derive.proof.expressions import as_sympy, drop_empty_integrals, equation
 from derive.proof.functions import Module
 from derive.proof.presentation import present
 from derive.proof.step import RECALL, STARTING_RULES, Step, StepError, lineage
@@ -148,6 +148,8 @@ class Ledger:
             raise TypeError(f"the explanation of a step is text, not {type(why).__name__}")
         if statement.has(sp.nan, sp.zoo):
             raise StepError("the result is undefined: this step divides by zero")
+        if premises:
+            statement = equation(*map(drop_empty_integrals, statement.args))
         conditions = list(conditions)
         domain = self._domain(*premises)
         if form is not None:

@@ -77,7 +77,9 @@ def _expand(
     if series.has(sp.nan, sp.zoo):
         raise StepError("the expansion divides by a leading coefficient that is zero")
     conditions: list[Condition] = [SMOOTH] * bool(moving)
-    return series, conditions + [UNDER_THE_INTEGRAL] * any(n.has(sp.Integral) for n in moving)
+    return series, conditions + [UNDER_THE_INTEGRAL] * any(
+        integral.function.has(h) for node in moving for integral in node.atoms(sp.Integral)
+    )
 
 
 def _sides(variable: sp.Symbol, point: sp.Expr, side: str | None) -> list[int]:
@@ -133,6 +135,16 @@ def limit(
     assuming: Sequence[sp.Basic],
 ) -> tuple[sp.Expr, list[Condition]]:
     """The finite limit at the point."""
+    if point.is_infinite:
+        # An end of a range that tends to infinity is what an improper integral means.
+        expression = expression.xreplace(
+            {
+                node: put(node, {variable: point})
+                for node in outermost(expression, sp.Integral)
+                if not node.function.has(variable)
+                and all(end == variable or not end.has(variable) for end in node.limits[-1])
+            }
+        )
     h = sp.Dummy("h", positive=True)
     assuming = [condition for condition in assuming if not condition.has(variable)]
 

@@ -136,7 +136,8 @@ def _by_linearity(expression: sp.Expr) -> sp.Expr:
             common = sp.Symbol(f"integration variable {height(body)}", real=True)
             body = _canonical_arguments(put(body, {variable: common}))
             terms = (
-                t.as_independent(common, as_Add=False) for t in sp.Add.make_args(body.expand())
+                _canonical(term).as_independent(common, as_Add=False)
+                for term in sp.Add.make_args(body.expand())
             )
             body = sp.Add(
                 *(c * (_Antiderivative(f, high) - _Antiderivative(f, low)) for c, f in terms)
