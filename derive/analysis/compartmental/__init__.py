@@ -1,0 +1,1 @@
+"""Results about one compartment model: their numerical checks, figures and report."""

@@ -1,0 +1,252 @@
+"""Each result about a model, set beside a numerical solution that uses none of its formulas."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from derive.models.compartments import CompartmentModel
+from derive.models.errors import InputError
+from derive.models.rewiring import rewired
+from derive.solvers import invasion, ode
+from derive.solvers.equilibrium import endemic_state
+from derive.theory.compartmental.endemic import Endemic, label
+from derive.theory.compartmental.expansion import peak_time
+from derive.theory.compartmental.final_size import FinalSize
+from derive.theory.compartmental.finding import Comparison, Finding
+from derive.theory.compartmental.setting import Setting
+from derive.theory.compartmental.threshold import SlowMode
+
+State = dict[sp.Symbol, float]
+# R0 − 1 at which the expansion is checked: its error is in proportion.
+NEAR_THRESHOLD = 1e-5
+_MOST_SENSITIVITIES = 20
+
+
+def checked(
+    finding: Finding, comparisons: Callable[[], Iterable[Comparison]], always: bool = False
+) -> Finding:
+    """Attach the comparisons, or the reason why there are none. A disagreement warns."""
+    if finding.values or always:
+        try:
+            finding.checks.extend(comparisons())
+        except (InputError, np.linalg.LinAlgError) as error:
+            finding.notes.append(f"Not checked numerically: {error}")
+    for check in finding.checks:
+        if not check.agrees:
+            warnings.warn(
+                f"{finding.title}: {check.quantity} is {check.derived:.7g} by the derivation, "
+                f"but {check.numerical:.7g} by {check.method}.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+    return finding
+
+
+def conservation(model: CompartmentModel, laws: dict[sp.Symbol, sp.Expr], d: Finding) -> Iterator:
+    end = ode.solve(model, [time_scale(model)]).states[-1]
+    state = dict(zip(model.compartments, end, strict=True))
+    for name, law in laws.items():
+        total = float(law.xreplace(state))
+        method = "the total after solving the equations for a while"
+        yield Comparison(name.name, d.values[name.name], total, method, scale=np.abs(end).max())
+
+
+def time_scale(model: CompartmentModel) -> float:
+    """Twenty times the shortest time in which a compartment responds at the start."""
+    state = {name: float(size) or 1e-9 for name, size in model.initial.items()}
+    return 20 / (np.abs(invasion.differences(model, state, model.compartments)).max() or 1)
+
+
+class NearRest:
+    """The references for all that is found at the disease-free state."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.model = setting, setting.model
+
+    @cached_property
+    def derived(self) -> State:
+        """The derived state. Where a result has a value though a size has none, any size will do."""
+        state = self.setting.rest.state
+        free = sp.Tuple(*state.values()).free_symbols - {*self.model.parameters}
+        values = dict.fromkeys(free, sp.S.One) | dict(self.setting.values)
+        sizes = {name: size.xreplace(values) for name, size in state.items()}
+        if not all(size.is_real and size.is_number for size in sizes.values()):
+            raise InputError("some parameters have no values.")
+        return {name: float(size) for name, size in sizes.items()}
+
+    def _settled(self, model: CompartmentModel) -> State:
+        rest = self.setting.rest
+        if rest.kind == "start" or rest.unstable:
+            return self.derived
+        if any(model.initial.get(name, 0) for name in rest.slopes):
+            return invasion.settle(model, {x: float(size) for x, size in model.initial.items()})
+        displaced = 1.0 if rest.levels or rest.totals else 1.1
+        return invasion.settle(model, {x: displaced * size for x, size in self.derived.items()})
+
+    @cached_property
+    def state(self) -> State:
+        return self._settled(self.model)
+
+    @cached_property
+    def invasion(self) -> invasion.Invasion:
+        return invasion.Invasion.at(self.model, self.setting.infection.new, self.state)
+
+    def disease_free(self, d: Finding) -> Iterator[Comparison]:
+        if self.setting.rest.kind == "start" or self.setting.rest.unstable:
+            raise InputError("the model does not settle here.")
+        for name in self.setting.rest.slopes:
+            if name.name in d.values:
+                method = "where the equations lead without infection"
+                scale = 1e-2 * max(self.derived.values())
+                yield Comparison(
+                    name.name, d.values[name.name], self.state[name], method, scale=scale
+                )
+
+    def r0(self, d: Finding) -> Iterator[Comparison]:
+        if d.value is not None:
+            method = "finite differences of the rates, where the equations lead without infection"
+            yield Comparison("R0", d.value, self.invasion.r0(), method, scale=1e-3)
+
+    def sensitivity(self, d: Finding) -> Iterator[Comparison]:
+        step = sp.Rational(1, 10_000)
+        for name in sorted(d.values, key=lambda each: -abs(d.values[each]))[:_MOST_SENSITIVITIES]:
+            up, down = (self._r0_with(self.model.symbol(name), 1 + h) for h in (step, -step))
+            index = (up - down) / (float(step) * (up + down))
+            method = "central differences of the numerical R0"
+            yield Comparison(name, d.values[name], index, method, tolerance=1e-4, scale=1)
+
+    def _r0_with(self, name: sp.Symbol, factor: sp.Expr) -> float:
+        change = {name: factor * name}
+        model = rewired(self.model, lambda flow: flow.rate.xreplace(change))
+        new = [f._replace(rate=f.rate.xreplace(change)) for f in self.setting.infection.new]
+        moves = any(slope.has(name) for slope in self.setting.rest.slopes.values())
+        return invasion.Invasion.at(model, new, self._settled(model) if moves else self.state).r0()
+
+    def growth_rate(self, d: Finding, blocks: list[list[int]]) -> Iterator[Comparison]:
+        rate = self.invasion.growth_rate([i for block in blocks for i in block])
+        scale = 1e-3 * np.abs(self.invasion.V).max()
+        method = "the long-run growth of the numerically linearised equations"
+        yield Comparison("growth rate", d.values["growth rate"], rate, method, scale=scale)
+
+    def generation_time(self, d: Finding) -> Iterator[Comparison]:
+        for name, moment in zip(("mean", "variance"), self.invasion.generation_time(), strict=True):
+            if name in d.values:
+                yield Comparison(name, d.values[name], moment, "integrating a cohort of cases")
+
+    def expansion(self, d: Finding, mode: SlowMode) -> Iterator[Comparison]:
+        size, coefficient = mode.value(mode.R0), mode.value(mode.coefficient)
+        direction = {name: mode.value(each) for name, each in mode.direction.items()}
+        if size is None or coefficient is None or None in direction.values():
+            return
+        T, D = d.values["T"], d.values["D"]
+        R0 = 1 + NEAR_THRESHOLD * (1 if mode.closed else -np.sign(coefficient))
+        model = mode.scaled(sp.Rational(R0 / size))
+        where = f"at R0 = {R0:.5f}"
+        if mode.closed:
+            z0 = 0.01 * (R0 - 1) ** 2 / (2 * coefficient * T)
+            seed = {
+                x: z0 * (mode.value(w) or 0) for x, w in zip(model.infected, mode.w, strict=True)
+            }
+            time = peak_time(R0, T, coefficient, z0)
+            height = D * (z0 + (R0 - 1) ** 2 / (2 * R0 * coefficient * T))
+            found = ode.solve(model, [2 * time], self.derived | seed, rtol=1e-11).peak(seed)
+            method = "the solution of the equations with transmission scaled"
+            yield Comparison(f"peak time {where}", time, found[0], method, tolerance=0.01)
+            yield Comparison(f"peak {where}", height, found[1], method, tolerance=0.01)
+        else:
+            z = -(R0 - 1) / coefficient
+            guess = {x: rest + z * (direction.get(x) or 0) for x, rest in self.derived.items()}
+            state, _ = invasion.nearest_equilibrium(model, guess)
+            infected = sum(state[name] for name in model.infected)
+            method = "Newton's method on the equations with transmission scaled"
+            yield Comparison(f"infected {where}", D * z, infected, method, tolerance=0.01)
+
+
+def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Endemic]) -> None:
+    """Say how far the expansion is off at the model's own R0, which need not be near 1."""
+    model = mode.setting.model
+    if d.value is None or not any(model.initial.get(name, 0) for name in model.infected):
+        return
+    with suppress(InputError):
+        if mode.closed:
+            start = {name: float(size) for name, size in model.initial.items()}
+            sizes = [outbreak(model, start, 0.5).peak(model.infected)[1]]
+        else:
+            sizes = [sum(point[x] for x in model.infected) for point in found().points or ()]
+        if sizes:
+            d.notes.append(
+                f"This holds only near R0 = 1. At R0 = {mode.value(mode.R0):.4g} it gives "
+                f"{d.value:.4g} where the full model has {min(sizes):.4g} "
+                f"({d.value / min(sizes) - 1:+.0%})."
+            )
+
+
+def reached_state(found: Endemic) -> State | None:
+    """The endemic state that the initial values lead to, if there is one."""
+    model = found.setting.whole
+    if not model.initial:
+        raise InputError("there are no initial values to start from.")
+    equilibrium = endemic_state(model)
+    return None if equilibrium is None else equilibrium.state
+
+
+def equilibria(found: Endemic) -> Iterator[Comparison]:
+    for count, point in enumerate(found.points or (), 1):
+        state, _ = invasion.nearest_equilibrium(found.setting.whole, point)
+        for name, size in state.items():
+            scale = 1e-9 * max(state.values())
+            method = "Newton's method on the equations"
+            yield Comparison(label(name.name, count, found), point[name], size, method, scale=scale)
+
+
+def completeness(found: Endemic) -> Iterator[Comparison]:
+    """That the state which the model itself settles to is among those derived."""
+    try:
+        state = reached_state(found)
+    except InputError:
+        return
+    if state is not None:
+        infected = found.setting.infected
+        total = sum(state[name] for name in infected)
+        derived = [sum(point[name] for name in infected) for point in found.points or ()]
+        nearest = min(derived, key=lambda each: abs(each - total), default=0.0)
+        method = "implicit steps from the initial values"
+        yield Comparison("infected in the long run", nearest, total, method, tolerance=1e-5)
+
+
+def stability(found: Endemic, d: Finding) -> Iterator[Comparison]:
+    for count, point in enumerate(found.points or (), 1):
+        _, roots = invasion.nearest_equilibrium(found.setting.whole, point)
+        if (name := label("largest real part", count, found)) in d.values:
+            method = "the eigenvalues of a Jacobian assembled from the flows"
+            scale = 1e-6 * np.abs(roots).max()
+            yield Comparison(name, d.values[name], roots.real.max(), method, scale=scale)
+
+
+def final_size(relation: FinalSize, d: Finding) -> Iterator[Comparison]:
+    model, infected = relation.setting.model, relation.infected
+    start = {name: float(size) for name, size in model.initial.items()}
+    people = sum(start[name] for name in (*relation.susceptible, *relation.hosts))
+    if not any(start[name] for name in infected):
+        start |= dict.fromkeys(infected, 1e-14 * people)
+    end = outbreak(model, start, 1e-10)
+    lost = sum(start[name] - end[name][-1] for name in relation.susceptible)
+    size = lost + sum(start[name] for name in relation.hosts)
+    method = "the solution of the equations until the infection is gone"
+    yield Comparison("final size", d.values["final size"], size, method, scale=1e-2 * people)
+
+
+def outbreak(model: CompartmentModel, start: State, remainder: float) -> ode.Solution:
+    """The solution until the infected are below this share of their peak."""
+    end = time_scale(model)
+    for _ in range(16):
+        solution = ode.solve(model, end, start)
+        infected = solution.total(model.infected)
+        if infected[-1] <= remainder * infected.max():
+            return solution
+        end *= 4
+    raise InputError("the infection had not died out when the solution was stopped.")

@@ -1,0 +1,128 @@
+"""A derivation about one model, with its numbers and the checks that they passed."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import sympy as sp
+
+from derive.proof import Derivation, Step
+from derive.proof.checking import Condition
+from derive.proof.conditions import require_equal
+from derive.proof.document import Document, Formula, Heading, Inline, Paragraph, Table
+from derive.proof.expressions import equation
+from derive.proof.ledger import Options
+from derive.theory.compartmental.rates import is_long
+
+# Processor seconds for one search for a closed form. After that, the number must do.
+PATIENCE = 5.0
+_LONGEST_PRINTED = 700
+_WIDEST_MATRIX = 8
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A derived number beside the same quantity from a solver that knows nothing of the formula."""
+
+    quantity: str
+    derived: float
+    numerical: float
+    method: str
+    tolerance: float = 1e-6
+    #: The size against which an error is judged where the quantity itself is near zero.
+    scale: float = 0.0
+
+    @property
+    def error(self) -> float:
+        gap = abs(self.derived - self.numerical)
+        return gap / max(abs(self.derived), abs(self.numerical), self.scale) if gap else 0.0
+
+    @property
+    def agrees(self) -> bool:
+        return self.error <= self.tolerance
+
+
+class Finding(Derivation):
+    """A `Derivation` that also has `value`, further named `values`, `notes` and `checks`.
+
+    `value` is the number that `result` stands for, or None if the model lacks values for it.
+    `formula` is `result` where that is explicit, and None where the last step is an equation
+    that the number solves.
+    """
+
+    def __init__(self, title: str) -> None:
+        super().__init__(title)
+        self.formula: sp.Expr | None = None
+        self.value: float | None = None
+        self.values: dict[str, float] = {}
+        #: "forward" or "backward", for a bifurcation.
+        self.direction: str | None = None
+        self.notes: list[str] = []
+        self.checks: list[Comparison] = []
+
+    def conclude(
+        self,
+        lhs: Any,
+        rhs: Any,
+        why: str,
+        premises: Sequence[Step] = (),
+        *,
+        since: Iterable[tuple[Any, Any]],
+        rule: str = "solve",
+        needs: Iterable[Condition] = (),
+        exact: bool = True,
+        **options: Unpack[Options],
+    ) -> Step:
+        """Record what was found by an algorithm, once each identity that certifies it is proved."""
+        for a, b in since:
+            if a != b:
+                require_equal(a, b, (), "the result does not satisfy its equations")
+        return self._record(equation(lhs, rhs), rule, why, premises, needs, exact=exact, **options)
+
+    def record(self, name: str, value: float | None) -> None:
+        if value is not None and math.isfinite(value):
+            self.values[name] = value
+
+    def summary(self) -> Document:
+        """The notes, numbers and checks, without the steps."""
+        document = Document(*map(Paragraph, self.notes))
+        checked = {check.quantity: check for check in self.checks}
+        rows: list[list[Inline]] = []
+        for name in dict.fromkeys([*self.values, *checked]):
+            row: list[Inline] = [name, "", "", ""]
+            if check := checked.get(name):
+                verdict = "agrees" if check.agrees else "DISAGREES"
+                row[1:] = f"{check.derived:.7g}", f"{check.numerical:.7g}", verdict
+            rows.append([name, f"{self.values[name]:.7g}", *row[2:]] if not check else row)
+        if len(rows) > 24:
+            rows[12:-6] = [["…", "", "", ""], *(r for r in rows[12:-6] if r[3] == "DISAGREES")]
+        if rows:
+            width = 4 if checked else 2
+            header = ["quantity", "value", "numerical", "check"]
+            document.add(Table(header[:width], [row[:width] for row in rows]))
+        if methods := list(dict.fromkeys(check.method for check in self.checks)):
+            document.add(Paragraph(f"Numerical: {'; '.join(methods)}."))
+        return document
+
+    def document(self, level: int = 3) -> Document:
+        blocks = [
+            shown(block) if isinstance(block, Formula) else block
+            for block in super().document(level).blocks
+        ]
+        return Document(*blocks or [Heading(self.title, level)], self.summary())
+
+
+def shown(formula: Formula) -> Formula | Paragraph:
+    """The formula, or a line in its place if it would fill pages."""
+    matrices = formula.statement.atoms(sp.ImmutableMatrix)
+    if is_long(formula.statement, _LONGEST_PRINTED) or any(
+        matrix.cols > _WIDEST_MATRIX for matrix in matrices
+    ):
+        return Paragraph("(Too large to print; the step holds it in Python.)")
+    return formula
+
+
+def named(name: str, matrix: sp.Matrix) -> tuple[sp.MatrixSymbol, sp.ImmutableMatrix]:
+    """The two sides of an equation that names a matrix."""
+    return sp.MatrixSymbol(sp.core.symbol.Str(name), *matrix.shape), sp.ImmutableMatrix(matrix)

@@ -1,0 +1,133 @@
+"""A model made ready for analysis: its infection, its disease-free state and its numbers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+
+from derive.models.compartments import CompartmentModel, Flow
+from derive.models.errors import InputError, NotApplicable
+from derive.models.rewiring import rewired
+from derive.theory.compartmental import disease_free
+from derive.theory.compartmental.infection import infer
+from derive.theory.compartmental.numbers import Numbers, number
+from derive.theory.compartmental.rates import emptied, listing, net_rates, terms
+
+
+class Setting:
+    """What every result about one model starts from. `prepare` makes it."""
+
+    def __init__(self, model: CompartmentModel, notes: Sequence[str] = ()) -> None:
+        self.notes = list(notes)
+        self.infection = infer(model)
+        self.infected = self.infection.infected
+        #: The model as it was given, imported cases and all.
+        self.whole = rewired(model, lambda flow: flow.rate, self.infected)
+        self.imports = [
+            flow
+            for flow in model.flows
+            if flow.target in self.infected
+            and flow.source not in self.infected
+            and emptied(flow.rate, self.infected) not in (sp.S.Zero, sp.nan)
+        ]
+        local = {flow: self._without_imports(flow) for flow in self.imports}
+        self.model = rewired(self.whole, lambda flow: local.get(flow, flow).rate)
+        self.infection = replace(
+            self.infection, new=tuple(local.get(flow, flow) for flow in self.infection.new)
+        )
+        if self.imports:
+            self.notes.append(
+                f"{listing(each.arrow for each in self.imports)} brings infection in from outside, so the "
+                "model has no disease-free state. These results are for the model without that."
+            )
+
+    def _without_imports(self, flow: Flow) -> Flow:
+        local = [term for term in terms(flow.rate) if sp.numer(term).has(*self.infected)]
+        rate = sp.factor_terms(sp.Add(*local))
+        if emptied(rate, self.infected) != 0:
+            raise NotApplicable(
+                f"{flow.arrow} flows when nobody is infected, so there is no disease-free state. "
+                "Set the rate of importation to 0."
+            )
+        return Flow(flow.source, flow.target, rate)
+
+    @cached_property
+    def slopes(self) -> dict[sp.Symbol, sp.Expr]:
+        return net_rates(self.model.flows, self.model.compartments)
+
+    @cached_property
+    def rest(self) -> disease_free.DiseaseFree:
+        return disease_free.find(self.model, self.infection)
+
+    @cached_property
+    def values(self) -> Numbers:
+        """The parameters, and the symbols that the disease-free state leaves free."""
+        return {**self.model.values, **self.rest.levels}
+
+    def value(self, expression: sp.Expr) -> float | None:
+        return number(expression, self.values)
+
+    @property
+    def forced(self) -> bool:
+        return any(flow.rate.has(self.model.time) for flow in self.model.flows)
+
+    def require_constant_rates(self, result: str) -> None:
+        if self.forced:
+            raise NotApplicable(
+                f"the rates depend on time, and {result} needs constant rates. Set the strength "
+                "of the forcing to 0, or put in the rates of the moment that interests you."
+            )
+
+    def require_no_imports(self, result: str) -> None:
+        if self.imports:
+            raise NotApplicable(
+                f"{listing(each.arrow for each in self.imports)} brings infection in from outside, and "
+                f"{result} needs a model without that. Set the rate of importation to 0."
+            )
+
+    @cached_property
+    def pruned(self) -> "Setting":
+        """Without the terms that a parameter of zero switches off.
+
+        The long run depends on whether a term is there at all: births at the rate 0 are no births.
+        """
+        model = self.whole
+        used = sp.Tuple(*(flow.rate for flow in model.flows)).free_symbols
+        fixed = {name: value for name, value in model.values.items() if value == 0 and name in used}
+        notes = [f"Terms with {listing(fixed)} are left out, since their value is 0."] * bool(fixed)
+        if balanced := self._balanced_by_values():
+            fixed |= balanced
+            notes.append(f"{listing(balanced)} take their values, at which births match deaths.")
+        if not fixed:
+            return self
+        try:
+            pruned = Setting(rewired(model, lambda flow: flow.rate.xreplace(fixed)), notes)
+        except InputError:
+            return self
+        pruned.infection = replace(self.infection, new=pruned.infection.new)
+        return pruned
+
+    def _balanced_by_values(self) -> Numbers:
+        try:
+            slopes = sp.Tuple(*self.rest.slopes.values())
+        except InputError:
+            return {}
+        if self.rest.kind != "start" or any(self.value(slope) != 0 for slope in slopes):
+            return {}
+        return {name: value for name, value in self.model.values.items() if slopes.has(name)}
+
+    def _fingerprint(self) -> tuple[object, ...] | None:
+        try:
+            sizes = [self.value(size) for size in self.rest.state.values()]
+        except InputError:
+            return None
+        return self.forced, bool(self.imports), *sizes
+
+
+def prepare(model: CompartmentModel) -> Setting:
+    """The setting that keeps every parameter as a symbol, unless a zero changes its nature."""
+    general = Setting(model)
+    if general.pruned is general or general._fingerprint() == general.pruned._fingerprint():
+        return general
+    return general.pruned

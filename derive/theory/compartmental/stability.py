@@ -1,0 +1,101 @@
+"""Whether an endemic equilibrium draws nearby states back: Jacobian, Routh–Hurwitz, eigenvalues."""
+
+from contextlib import suppress
+
+import numpy as np
+import sympy as sp
+
+from derive.models.errors import NotApplicable
+from derive.proof import Step, TimeLimitExceeded, time_limit
+from derive.theory.compartmental.elimination import Branch, sign
+from derive.theory.compartmental.endemic import Endemic, label
+from derive.theory.compartmental.finding import PATIENCE, Finding, named
+from derive.theory.compartmental.numbers import numeric_matrix
+from derive.theory.compartmental.rates import fresh, listing, tidy
+
+_LARGEST_HURWITZ = 4
+
+
+def jacobian(found: Endemic) -> tuple[list[sp.Symbol], sp.Matrix]:
+    """The compartments left when each conserved total has fixed one, and the Jacobian in them."""
+    laws = [law - name for name, law in found.totals.items()]
+    order = sorted(reversed(found.slopes), key=lambda name: name in found.setting.infected)
+    solution = next(iter(sp.linsolve(laws, order))) if laws else order
+    fixed = {name: size for name, size in zip(order, solution, strict=True) if size != name}
+    names = [name for name in found.slopes if name not in fixed]
+    slopes = [found.slopes[name].xreplace(fixed) for name in names]
+    return names, sp.Matrix([[f.diff(x) if f.has(x) else 0 for x in names] for f in slopes])
+
+
+def stability(found: Endemic) -> Finding:
+    if found.branches == [] and not found.points:
+        raise NotApplicable("there is no endemic equilibrium.")
+    d = Finding("Stability of the endemic equilibria")
+    names, J = jacobian(found)
+    why = f"The rates of change of {listing(names)}, differentiated"
+    why += ", with conserved totals held fixed." if found.totals else "."
+    step = d.conclude(*named("J", J), why, since=(), rule="linearise", name="J")
+    s = fresh("s", found.setting.model, complex=True)
+    why = "An equilibrium is stable if every root s has a negative real part."
+    pencil = sp.Determinant(s * sp.Identity(J.rows) - step.lhs)
+    step = d.conclude(0, pencil, why, [step], since=(), rule="eigenvalue")
+    explicit = [branch for branch in found.branches or () if branch.root is None]
+    if J.rows <= _LARGEST_HURWITZ and J.rows * len(J.free_symbols - {*names}) <= 30:
+        with suppress(TimeLimitExceeded), time_limit(PATIENCE / 2):
+            for branch in explicit:
+                _routh_hurwitz(d, J, s, branch, found, step)
+    for count, point in enumerate(found.points or (), 1):
+        matrix = numeric_matrix(J, {**found.values, **{x: sp.Float(v) for x, v in point.items()}})
+        if matrix is None:
+            continue
+        roots = np.linalg.eigvals(matrix)
+        root = roots[roots.real.argmax()]
+        d.record(label("largest real part", count, found), float(root.real))
+        if root.imag:
+            d.record(label("period", count, found), float(2 * np.pi / abs(root.imag)))
+        verdict = "stable" if root.real < 0 else "unstable"
+        if abs(root.real) <= 1e-12 * np.abs(roots).max():
+            verdict = "marginal: the linearisation does not decide"
+        d.notes.append(f"{label('At these values the equilibrium', count, found)} is {verdict}.")
+        d.value = float(root.real) if count == 1 else d.value
+    if found.points == []:
+        d.notes.append("At these values there is no endemic equilibrium.")
+    return d
+
+
+def _routh_hurwitz(
+    d: Finding, J: sp.Matrix, s: sp.Symbol, branch: Branch, found: Endemic, step: Step
+) -> None:
+    plain = sp.Matrix(J.rows, J.rows, lambda i, j: sp.Dummy() if J[i, j] != 0 else 0)
+    a = plain.charpoly().all_coeffs()
+
+    def at(change: dict[sp.Symbol, sp.Expr]) -> dict:
+        entries = J.xreplace(branch.sizes).xreplace(change).applyfunc(sp.factor)
+        return {dummy: entry for dummy, entry in zip(plain, entries, strict=True) if dummy != 0}
+
+    absent = [name for name in found.setting.infected if branch.sizes[name] == 0]
+    where = "the equilibrium" + f" with {listing(absent)} empty" * bool(absent)
+    entries = at({})
+    polynomial = sp.Add(*(tidy(c.xreplace(entries)) * s ** (J.rows - k) for k, c in enumerate(a)))
+    d.conclude(0, polynomial, f"At {where}.", [step], since=(), rule="substitute")
+    # Liénard and Chipart: positive coefficients, and every other Hurwitz determinant.
+    tests = a[1:]
+    if J.rows == 3:
+        tests.append(a[1] * a[2] - a[3])
+    if J.rows == 4:
+        tests.append(a[1] * a[2] * a[3] - a[3] ** 2 - a[1] ** 2 * a[4])
+    entries = at(_where_it_exists(branch))
+    if all(sign(test.xreplace(entries)) == 1 for test in tests):
+        d.notes.append(f"By the Routh–Hurwitz criterion, {where} is stable wherever it exists.")
+
+
+def _where_it_exists(branch: Branch) -> dict[sp.Symbol, sp.Expr]:
+    """One parameter in terms of a new positive one, so that a size is positive just when that is."""
+    for size in branch.sizes.values():
+        doubtful = sp.Mul(*(factor for factor in sp.Mul.make_args(size) if sign(factor) != 1))
+        for name in sorted(doubtful.free_symbols, key=str):
+            slope = doubtful.diff(name)
+            bound = sp.factor(-doubtful.xreplace({name: 0}) / slope)
+            if not slope.has(name) and sign(slope) == 1 and sign(bound) == 1:
+                return {name: bound + sp.Dummy(positive=True)}
+    return {}
