@@ -46,7 +46,7 @@ class Outbreak:
     >>> flu = Outbreak(r0=2.5, i0=1e-4, infectious=periods.Gamma(mean=4, shape=3),
     ...                latent=periods.Exponential(mean=2))
     >>> print(f"{flu.doubling_time():.3f} {flu.final_size():.4f} {flu.peak().time:.4f}")
-    3.000 0.8927 ...
+    2.909 0.8927 39.5176
     """
 
     r0: Any

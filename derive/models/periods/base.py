@@ -54,7 +54,7 @@ class Period(ABC):
         """The parameters that may be symbols or arrays, by name."""
         return {}
 
-    @property
+    @cached_property
     def is_symbolic(self) -> bool:
         return any(isinstance(value, sp.Expr) for value in self.parameters.values())
 

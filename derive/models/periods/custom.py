@@ -145,7 +145,7 @@ class FromDensity(_ByDensity):
     def _symbols(self) -> set[sp.Symbol]:
         return sp.Tuple(self.expression, self.low, self.high).free_symbols - {self.age}
 
-    @property
+    @cached_property
     def is_symbolic(self) -> bool:
         return bool(self._symbols)
 

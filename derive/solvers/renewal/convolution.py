@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 from numpy.typing import NDArray
 
 from derive.models.chebyshev import Array, Panels, gauss
@@ -15,29 +16,31 @@ class Rule(NamedTuple):
 
     target: NDArray[np.intp]
     panel: NDArray[np.intp]
-    offset: Array
-    weight: Array
+    local: Array  # from -1 to 1 across g's panel
+    weight: Array  # in units of the width of g's panel
 
 
 def rule(kernel: Panels, ages: Array, degree: int, oldest: Array | float = np.inf) -> Rule:
     """The rule for a g of the given degree, whose edges lie `ages[n]` before the n-th target.
 
-    It works in ages, not times, which would lose the kernel's digits late in an outbreak.
+    It works in ages, for the kernel's digits, and in shares of a panel, for those of a brief
+    panel long ago.
     """
     low = np.maximum(ages[:, -1:], kernel.edges[0])
     high = np.maximum(np.minimum(np.minimum(ages[:, :1], kernel.edges[-1]), oldest), low)
     inner = kernel.edges[kernel.edges < high.max()]
-    cuts = np.hstack([ages, np.broadcast_to(inner, (len(ages), inner.size))])
+    cuts = np.hstack([ages, inner + np.zeros_like(low)])
     order = np.argsort(cuts, axis=1, kind="stable")
-    cuts = np.clip(np.take_along_axis(cuts, order, axis=1), low, high)
+    cuts = np.minimum(np.maximum(np.sort(cuts, axis=1), low), high)
     target, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
     left, width = cuts[target, column], np.diff(cuts)[target, column]
     passed = np.cumsum(order < ages.shape[1], axis=1)[target, column]
     panel, piece = ages.shape[1] - 1 - passed, column - passed
     points, weights = gauss((len(kernel.coefficients) + degree + 1) // 2)
     along = points * width
-    weight = kernel.on(piece, (left - kernel.edges[piece]) + along) * (weights * width)
-    return Rule(target, panel, (ages[target, panel] - left) - along, weight)
+    span = ages[target, panel] - ages[target, panel + 1]
+    weight = kernel.on(piece, (left - kernel.edges[piece]) + along) * (weights * (width / span))
+    return Rule(target, panel, ((ages[target, panel] - left) - along) * (2 / span) - 1, weight)
 
 
 def convolve(
@@ -53,6 +56,10 @@ def convolve(
         batch = slice(n, n + count)
         limit = np.inf if oldest is None else oldest[batch, None]
         found = rule(kernel, since + after[batch, None], len(source.coefficients) - 1, limit)
-        terms = (found.weight * source.on(first + found.panel, found.offset)).sum(axis=0)
+        panel = first + found.panel
+        values = chebval(found.local, source.coefficients[:, panel], tensor=False)
+        terms = (found.weight * values).sum(axis=0) * (
+            source.edges[panel + 1] - source.edges[panel]
+        )
         totals[batch] = np.bincount(found.target, terms, minlength=totals[batch].size)
     return totals

@@ -67,7 +67,8 @@ def build(infectious: Period, latent: Period | None) -> Kernel:
 def _shifted(survival: Panels, delay: float) -> Panels:
     edges = survival.edges + delay
     kept = np.diff(edges) > 0
-    return Panels(np.append(edges[:-1][kept], edges[-1]), survival.coefficients[:, kept])
+    series = np.pad(survival.coefficients[:, kept], ((0, 0), (1, 0)))
+    return Panels(np.concatenate([[0.0], edges[:-1][kept], edges[-1:]]), series)
 
 
 def _delayed(survival: Panels, waiting: Panels, breakpoints: Array, area: float) -> Panels:

@@ -12,7 +12,7 @@ import numpy as np
 from derive.models.chebyshev import Array, gauss
 from derive.models.periods import Fixed, Period
 from derive.solvers.renewal.kernel import fit_survival
-from derive.solvers.renewal.summit import DISTANCES, Summit
+from derive.solvers.renewal.summit import Summit
 from derive.solvers.renewal.trajectory import Trajectory
 
 Rate = Callable[[Array], Array]
@@ -27,12 +27,12 @@ def sharpen(trajectory: Trajectory, summit: Summit) -> Summit:
     flows = _Flows(trajectory)
     early = max(summit.time - summit.time_error, 0.0)
     late = min(summit.time + summit.time_error, trajectory.time)
-    times = np.linspace(early, late, 65)[1:]
+    times = np.linspace(early, late, 33)[1:]
     trend = flows.trend(times)
     if np.any(np.diff(trend) > 0) or trend[-1] >= 0:
         return summit
     rising, falling = early, late
-    for _ in range(52):
+    for _ in range(50):
         middle = (rising + falling) / 2
         onset, recovery = flows.rates(np.array([middle]))
         rising, falling = (middle, falling) if onset >= recovery else (rising, middle)
@@ -44,7 +44,7 @@ def sharpen(trajectory: Trajectory, summit: Summit) -> Summit:
             return summit._replace(time=jump, time_error=0.0)
         if abs(regained - 1) <= 1e-6:
             return summit
-    distances = (late - early) * DISTANCES
+    distances = (late - early) * 10.0 ** np.arange(-14, 1)
     rises = (time - distances <= 0) | (flows.trend(np.maximum(time - distances, 0)) > 0)
     sure = rises & (flows.trend(np.minimum(time + distances, trajectory.time)) < 0)
     if not sure.any():

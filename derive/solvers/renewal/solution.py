@@ -45,7 +45,7 @@ class Solution:
         self._trajectory, self.peak = trajectory, peak
 
     def prevalence(self, t: Any) -> Array:
-        return np.maximum(self._trajectory.prevalence(self._reach(t)), 0.0)
+        return np.clip(self._trajectory.prevalence(self._reach(t)), 0.0, 1.0)
 
     def susceptible(self, t: Any) -> Array:
         return self._trajectory.susceptible(self._reach(t))
@@ -150,7 +150,7 @@ def _with_errors(trajectory: Trajectory, fine: Summit, coarse: Summit, brief: fl
     late = fine.time_error + abs(fine.time - coarse.time)
     high = fine.prevalence_error + abs(fine.prevalence - coarse.prevalence)
     errors = shared + late / max(fine.time, brief), shared + high / fine.prevalence
-    return Peak(*map(float, (fine.time, fine.prevalence, *errors)))
+    return Peak(*map(float, (fine.time, min(fine.prevalence, 1), *errors)))
 
 
 def _shortfall(peak: Peak, tolerance: float, brief: float) -> str:

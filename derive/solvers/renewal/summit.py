@@ -9,7 +9,7 @@ from derive.models.chebyshev import Array, truncation
 from derive.models.periods import Fixed
 from derive.solvers.renewal.trajectory import Trajectory
 
-DISTANCES = 2.0 ** np.arange(-50, 1)  # at which to look for a fall, as shares of a time span
+_DISTANCES = 2.0 ** np.arange(-150, 1)  # at which to look for a fall, as shares of a time span
 
 
 class Summit(NamedTuple):
@@ -51,10 +51,10 @@ class _View:
         self.curve = trajectory.panels("prevalence")
         self.slope = self.curve.derivative()
         self.sizes = np.abs(self.curve.coefficients).sum(axis=0)
-        self.rounding = 2 * trajectory.noise * self.sizes
+        self.inherited = (trajectory.tolerance + 2 * trajectory.noise) * self.sizes
 
     def height_error(self, t: Array) -> Array:
-        errors = truncation(self.trajectory.panels("secondary").coefficients) + self.rounding
+        errors = truncation(self.trajectory.panels("secondary").coefficients) + self.inherited
         return errors[self.curve.locate(np.nextafter(t, 0))]
 
     def trend(self, t: Array) -> Array:
@@ -64,7 +64,7 @@ class _View:
         share = np.clip((t - self.curve.edges[panel]) / width, 0, 1)
         # Bernstein's and Markov's bounds on the derivative of a polynomial.
         steepness = degree / np.maximum(np.sqrt(share * (1 - share)), 0.5 / degree) / width
-        error = (truncation(self.curve.coefficients) + self.rounding)[panel] * steepness
+        error = (truncation(self.curve.coefficients) + self.inherited)[panel] * steepness
         slope = self.slope(t)
         return np.sign(slope) * (np.abs(slope) > error)
 
@@ -86,7 +86,7 @@ class _View:
     def foot(self, time: float, side: int, level: float) -> float:
         """The nearest time on one side at which the curve surely leads down from the summit."""
         end = self.trajectory.time
-        t = np.clip(time + side * max(time, end - time) * DISTANCES, 0, end)
+        t = np.clip(time + side * max(time, end - time) * _DISTANCES, 0, end)
         lower = self.trajectory.prevalence(t) + self.height_error(t) < level
         sure = lower | (self.trend(t) == -side)
-        return float(t[np.argmax(sure)] if sure.any() else t[-1])
+        return float(t[np.argmax(sure)]) if sure.any() else max(0.0, side * np.inf)

@@ -12,12 +12,12 @@ from numpy.polynomial import chebyshev
 
 from derive.models.chebyshev import EPSILON, Array, Panels, lobatto, nodes_inside, truncation
 from derive.models.errors import InputError
-from derive.models.periods import Fixed, Period
+from derive.models.periods import Exponential, Fixed, Period
 from derive.solvers.renewal.convolution import convolve, rule
 from derive.solvers.renewal.echoes import Echoes
 from derive.solvers.renewal.kernel import build
 
-MOST_STEPS = 10_000
+MOST_EFFORT = 12_000  # panels tried, each weighted by the history that it integrates
 
 
 class SolverError(InputError):
@@ -30,7 +30,8 @@ class Step(NamedTuple):
     series: Array
     excess: float  # its error as a multiple of what is allowed
     noise: float  # relative rounding error
-    imbalance: float
+    highest: float
+    imbalance: float = 0.0
 
 
 @cache
@@ -63,7 +64,7 @@ class Trajectory:
         self.kernel = build(infectious, latent)
         self.beta = r0 / infectious.mean
         self.time = self.highest = 0.0
-        self.steps = 0
+        self.steps, self._effort = 0, 0.0
         self._last, self._force, self._imbalance = i0, 0.0, 0.0
         self._width = infectious.mean / max(1.0, r0)
         self._brief = 1e-3 * self._width
@@ -107,25 +108,32 @@ class Trajectory:
         if loss <= 0 or not self.steps:
             return False
         # Those infected so far add at most I + E to any later prevalence.
-        if self._last <= loss * level:
-            exposed = self.exposed(np.zeros(1), self.time)[0]
-            if self._last + exposed <= loss * level:
-                return True
-        # Or at most the mean period times the highest incidence that the kernel remembers.
-        incidence, forgotten = (
-            self.panels("incidence"),
-            self.time - self.kernel.infectious.edges[-1],
-        )
-        if forgotten <= 0:
+        room = loss * level * (1 - 10 * self.tolerance) - self._last
+        if room > 0 and self.exposed(np.zeros(1), self.time)[0] < room:
+            return True
+        return self._has_settled_below(level)
+
+    def _has_settled_below(self, level: float) -> bool:
+        """At threshold next to nothing is lost, but an average cannot exceed what it averages."""
+        mean, ages = self.infectious.mean, self.kernel.infectious.edges
+        if self.time < min(ages[-1], 1e3 * (mean + (self.latent.mean if self.latent else 0))):
             return False
-        recent = np.abs(incidence.coefficients[:, incidence.locate(forgotten) :]).sum(axis=0)
-        return bool(recent.max() * self.infectious.mean <= level * (1 + self.tolerance))
+        forgotten = self.time - ages[-1]
+        ages = np.append(self.time, ages[ages > self.time])
+        seed = self.i0 * (self.infectious.survival(ages) - 1e-13)
+        incidence = self.panels("incidence")
+        recent = incidence.coefficients[:, incidence.locate(forgotten) :]
+        values = chebyshev.chebval(2 * lobatto(4 * self.degree)[0] - 1, recent)
+        return bool(
+            np.all(seed * mean <= level * self.kernel.still_to_come(ages))
+            and values.max() * mean <= level * (1 + self.tolerance)
+        )
 
     def advance(self) -> None:
         """Add the next panel, as wide as the tolerance allows."""
-        if self.steps >= MOST_STEPS:
+        if self._effort > MOST_EFFORT:
             raise SolverError(
-                f"the reference solver stopped at t = {self.time:.6g} after {MOST_STEPS} steps: "
+                f"the reference solver stopped at t = {self.time:.6g} after {self.steps} steps: "
                 "the outbreak comes in more separate waves than it can follow. A larger i0, an "
                 "R0 further from 1 or a less regular latent period makes them fewer."
             )
@@ -158,27 +166,26 @@ class Trajectory:
         self._edges[self.steps] = self.time = end
         self._imbalance = step.imbalance
         self._last, _, _, self._force = step.series.sum(axis=1)
-        nodes = nodes_inside(self._edges[self.steps - 1], end, self.degree)
-        secondary = chebyshev.chebval(2 * lobatto(self.degree)[0] - 1, step.series[1])
-        self.highest = max(
-            self.highest, (self.i0 * self.infectious.survival(nodes) + secondary).max()
-        )
+        self.highest = max(self.highest, step.highest)
         self._echoes.reach(end)
 
     def _weights(self, kernel: Panels, after: Array, width: float) -> Array:
         """The matrix from the incidence at a panel's nodes to its convolution with a kernel."""
         found = rule(kernel, np.column_stack([after, after - width]), self.degree)
-        basis = chebyshev.chebvander(found.offset * (2 / width) - 1, self.degree)
+        basis = chebyshev.chebvander(found.local, self.degree)
         matrix = np.zeros((after.size, self.degree + 1))
         np.add.at(matrix, found.target, np.einsum("pi,pik->ik", found.weight, basis))
-        return matrix @ lobatto(self.degree)[1]
+        return width * matrix @ lobatto(self.degree)[1]
 
     def _attempt(self, end: float) -> Step | None:
         """Solve on the panel from now to `end` by Newton's method; None if that fails."""
         width = end - self.time
         nodes, to_series = lobatto(self.degree)
         seed = self.i0 * self.infectious.survival(nodes_inside(self.time, end, self.degree))
-        past = convolve(self.kernel.infectious, self.panels("incidence"), nodes * width, self.time)
+        history = self.panels("incidence")
+        past = convolve(self.kernel.infectious, history, nodes * width, self.time)
+        remembered = self.steps - history.locate(self.time - self.kernel.infectious.edges[-1])
+        self._effort += 1 + (remembered + self.kernel.infectious.locate(end)) / 40
         weights = self._weights(self.kernel.infectious, nodes * width, width)
         to_force = self.beta * width * _integration(self.degree)
         prevalence, identity = np.zeros(nodes.size), np.eye(nodes.size)
@@ -204,14 +211,15 @@ class Trajectory:
             return None
         values = np.array([prevalence, past + weights @ incidence, incidence, force])
         series = values @ to_series.T
-        excess = self._excess(end, values, series, noise)
-        if excess > 1:
-            return Step(series, excess, noise, np.nan)
+        step = Step(series, self._excess(end, values, series, noise), noise, prevalence.max())
+        if step.excess > 1 or isinstance(self.latent, Exponential | None):
+            return step
+        # After a latent gap, a brief wave can pass between the nodes unseen, but not without
+        # upsetting the balance.
         imbalance = self._balance(end, incidence, force[-1])
-        # A brief wave can pass between the nodes unseen, but not without upsetting the balance.
         allowed = 10 * (self.tolerance + noise + self.kernel.error) * self.infected(force[-1])
         upset = abs(imbalance - self._imbalance) > allowed * self.r0
-        return None if upset else Step(series, excess, noise, imbalance)
+        return None if upset else step._replace(imbalance=imbalance)
 
     def _excess(self, end: float, values: Array, series: Array, noise: float) -> float:
         width, force = end - self.time, abs(values[3, -1])
