@@ -1,7 +1,7 @@
 """A model's rates and their derivatives as NumPy functions of the state."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -89,31 +89,44 @@ class Kinetics:
         return linalg.orth(laws / traffic[:, None]).T if laws.size else laws.T
 
     def _compile(self, expressions: Sequence[sp.Expr]) -> Callable[..., Array]:
-        used = set().union(*(expression.free_symbols for expression in expressions))
-        fixed = sorted(used - {*self.compartments, self.model.time, self.free}, key=str)
-        if missing := [str(name) for name in fixed if name not in self.model.values]:
-            raise InputError(
-                f"no value for {', '.join(missing)}. Give one to each parameter, "
-                f"as in '{missing[0]} = 0.5'."
-            )
-        names = [*self.compartments, *fixed, self.model.time, self.free or sp.Dummy()]
-        plain = {name: sp.Symbol(f"v{k}", real=True) for k, name in enumerate(names)}
-        function = sp.lambdify(
-            list(plain.values()),
-            [expression.xreplace(plain) for expression in expressions],
-            modules=["scipy", "numpy"],
-            docstring_limit=0,
-        )
-        values = [np.float64(self.model.values[name]) for name in fixed]
+        arguments = [*self.compartments, self.model.time, self.free or sp.Dummy()]
+        function = with_values_bound(self.model, expressions, arguments)
 
         def evaluate(states: Array, times: ArrayLike = 0.0, strength: float = 0.0) -> Array:
             table = np.empty((len(expressions), *states.shape[:-1]))
-            columns = function(*np.moveaxis(states, -1, 0), *values, times, strength)
+            columns = function(*np.moveaxis(states, -1, 0), times, strength)
             for place, column in enumerate(columns):
                 table[place] = column
             return np.moveaxis(table, 0, -1)
 
         return evaluate
+
+
+def with_values_bound(
+    model: CompartmentModel,
+    expressions: Sequence[sp.Expr],
+    arguments: Sequence[sp.Symbol],
+    module: str = "numpy",
+) -> Callable[..., list]:
+    """The expressions as a NumPy or mpmath function of the arguments, at the model's values."""
+    fixed = sorted(sp.Tuple(*expressions).free_symbols - set(arguments), key=str)
+    if missing := [str(name) for name in fixed if name not in model.values]:
+        raise InputError(
+            f"no value for {', '.join(missing)}. Give one to each parameter, "
+            f"as in '{missing[0]} = 0.5'."
+        )
+    # The user's names stay out of the generated source.
+    plain = {name: sp.Symbol(f"v{k}", real=True) for k, name in enumerate([*fixed, *arguments])}
+    function = sp.lambdify(
+        list(plain.values()),
+        [expression.xreplace(plain) for expression in expressions],
+        modules=["scipy", "numpy"] if module == "numpy" else module,
+        docstring_limit=0,
+    )
+    values = [model.values[name] for name in fixed]
+    if module == "numpy":
+        return partial(function, *map(np.float64, values))
+    return partial(function, *(value.evalf(100).num if value else 0 for value in values))
 
 
 def free_coordinates(laws: Array, state: Array) -> tuple[NDArray[np.intp], Array]:

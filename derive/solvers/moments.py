@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from derive.models.compartments import CompartmentModel
-from derive.models.errors import InputError, unknown
+from derive.models.errors import NotApplicable, unknown
 from derive.solvers.equilibrium import Equilibrium, endemic_state
 from derive.solvers.kinetics import Array, free_coordinates
 
@@ -16,10 +16,6 @@ from derive.solvers.kinetics import Array, free_coordinates
 PROBE = 1 / 8
 TOLERANCE = 1e-10
 MOST_ITERATIONS = 60
-
-
-class NoStationaryMomentsError(InputError):
-    """The moment equations have no stationary solution. The message says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +88,7 @@ def normal_closure(model: CompartmentModel | Equilibrium, scale: float = 1.0) ->
             weight = np.vdot(difference, residual) / np.vdot(difference, difference)
             covariance = image - weight * (image - last[0]) if weight < 1 else image
         last = image, residual
-    raise NoStationaryMomentsError(
+    raise NotApplicable(
         "the normal closure has no stationary solution at this population size: the variance "
         "weakens the damping faster than the damping removes it. Use a larger population, or "
         "simulate with `derive persistence`."
@@ -117,7 +113,7 @@ class _Noise:
         found = model if isinstance(model, Equilibrium) else endemic_state(model)
         if found is None or not found.stable:
             cause = "the infection dies out" if found is None else "the endemic state is unstable"
-            raise NoStationaryMomentsError(f"{cause}, so it has no stationary fluctuations.")
+            raise NotApplicable(f"{cause}, so it has no stationary fluctuations.")
         self.equilibrium, self.kinetics, self.scale = found, found.kinetics, scale
         self.free, self.basis = free_coordinates(found.laws, found.values)
         jumps = self.kinetics.stoichiometry

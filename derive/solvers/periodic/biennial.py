@@ -7,17 +7,23 @@ which no period doubling in range leads to.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from derive.models.compartments import CompartmentModel
-from derive.models.errors import InputError
-from derive.solvers.periodic.collocation import NoConvergenceError, Point, Solution, correct
-from derive.solvers.periodic.continuation import doubling, fold, follow, locate, polish
-from derive.solvers.periodic.forced import Forced, Orbit
+from derive.models.errors import NotApplicable
+from derive.solvers.periodic.collocation import Point, Solution, correct
+from derive.solvers.periodic.continuation import (
+    advance,
+    doubling,
+    fold,
+    instability,
+    locate,
+    polish,
+)
+from derive.solvers.periodic.forced import Forced
 from derive.solvers.periodic.mesh import Array
+from derive.solvers.periodic.orbits import Orbit, steps
 from derive.solvers.periodic.resonance import locked_cycle
 
 PERIOD_DOUBLING = "period doubling"
@@ -26,6 +32,8 @@ FOLD = "fold"
 DEPARTURE = 0.01
 # A two-year branch is left once it has risen to this multiple of the strength it started from.
 HEADROOM = 1.5
+# At this strength a rate that varies as 1 + strength·cos falls to zero.
+FULL_STRENGTH = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,61 +50,45 @@ class Onset:
     orbit: Orbit = field(repr=False)
 
 
-def first_biennial(
-    model: CompartmentModel, strength: object, year: float = 1.0, limit: float = 1.0
-) -> Onset | None:
-    """The onset as the parameter `strength` rises from 0 to `limit`, or None if none is found."""
-    if not 0 < limit < np.inf:
-        raise InputError(f"the strongest forcing to try must be positive, not {limit}.")
-    system = Forced(model, strength, year)
+def find_onset(system: Forced, limit: float) -> Onset | None:
+    """The onset as the strength rises from 0 to `limit`, or None if none is found."""
     if not system.equilibrium.stable:
-        raise InputError("the endemic state is unstable, so the model cycles without forcing.")
-    try:
-        return _search(system, limit)
-    except NoConvergenceError:
-        raise InputError(
-            "continuation lost a branch of cycles, so the first biennial one is not known. "
-            "Check that no rate turns negative under strong forcing, or try a lower limit."
-        ) from None
-
-
-def _search(system: Forced, limit: float) -> Onset | None:
-    births: list[tuple[Solution, str]] = []
-
-    def bound() -> float:
-        return min([limit, *(solution.point.strength for solution, _ in births)])
-
-    if (seed := locked_cycle(system)) is not None:
-        births += [(turn, FOLD) for turn in _stable_folds(system, seed)]
-    for here, there in follow(system, system.unforced()):
+        raise NotApplicable("the endemic state is unstable, so the model cycles without forcing.")
+    seed = locked_cycle(system)
+    births = [] if seed is None else list(_stable_folds(system, seed))
+    # A doubling above the limit, or above a fold already found, may still lead back below it.
+    reach = min([max(limit, FULL_STRENGTH), *(4 * turn.point.strength for turn, _ in births)])
+    for here, there in steps(system, system.unforced(), reach):
         if doubling(here) * doubling(there) < 0:
             branching = locate(system, here, there, doubling)
-            cycle = doubled(system, branching)
+            cycle = _doubled(system, branching)
+            found = list(_stable_folds(system, cycle))
             weaker = min(here, there, key=lambda end: end.point.strength)
             # The new cycle is stable if it lies on the side where the annual orbit is not.
-            if (
-                cycle.tangent.strength > 0
-                and doubling(weaker) > 0
-                and _stable_but_for(branching, -1)
-            ):
-                births.append((branching, PERIOD_DOUBLING))
-            births += [(turn, FOLD) for turn in _stable_folds(system, cycle)]
-            if births:
+            if fold(cycle) > 0 and doubling(weaker) > 0 and _stable_but_for(branching, -1):
+                found.append((branching, PERIOD_DOUBLING))
+            births += found
+            if found:
                 break
-        # A doubling above the best fold so far may still lead back below it.
-        if not 0 < there.point.strength < min(limit, 4 * bound()):
-            break
     if not births:
         return None
     first, mechanism = min(births, key=lambda birth: birth[0].point.strength)
     solution, error = polish(system, first, fold if mechanism == FOLD else doubling)
-    orbit = Orbit(system, solution)
-    return (
-        Onset(orbit.strength, mechanism, float(error), orbit) if orbit.strength <= limit else None
-    )
+    if not 0 < solution.point.strength <= limit:
+        return None
+    return Onset(float(solution.point.strength), mechanism, float(error), Orbit(system, solution))
 
 
-def doubled(system: Forced, branching: Solution) -> Solution:
+def branches(onset: Onset) -> list[Solution]:
+    """Where the two-year branches start from the onset: the stable one first."""
+    system, start = onset.orbit.system, onset.orbit.solution
+    if onset.mechanism == PERIOD_DOUBLING:
+        return [_doubled(system, start)]
+    sides = [start, start.reversed()]
+    return sorted(sides, key=lambda side: instability(advance(system, side, DEPARTURE)))
+
+
+def _doubled(system: Forced, branching: Solution) -> Solution:
     """A two-year cycle just beside a period doubling, with its tangent pointing away."""
     roots, vectors = np.linalg.eig(branching.response[-1, -1])
     mode: Array = branching.response @ vectors[:, np.argmin(np.abs(roots + 1))].real
@@ -106,25 +98,14 @@ def doubled(system: Forced, branching: Solution) -> Solution:
     return correct(system, twice.moved(away, DEPARTURE), away)
 
 
-def _stable_folds(system: Forced, start: Solution) -> Iterator[Solution]:
-    """Where the two-year branch turns from falling strength to rising, with one side stable."""
-    for here, there in follow(system, start):
+def _stable_folds(system: Forced, start: Solution) -> Iterator[tuple[Solution, str]]:
+    """The first turn of a branch from falling strength to rising that has a stable side."""
+    for here, there in steps(system, start, HEADROOM * start.point.strength):
         if fold(here) < 0 < fold(there):
             turn = locate(system, here, there, fold)
             if _stable_but_for(turn, 1):
-                yield turn
+                yield turn, FOLD
                 return
-        if not 0 < there.point.strength < HEADROOM * start.point.strength:
-            return
-        if alternation(here.point).dot(alternation(there.point)) < 0:
-            return  # The branch has rejoined the annual orbit.
-
-
-def alternation(cycle: Point) -> Point:
-    """The difference between each year of a two-year cycle and the other."""
-    mesh = cycle.mesh
-    later = mesh.interpolate(cycle.values, mesh.times + mesh.period / 2)
-    return Point(mesh, cycle.values - later, 0.0)
 
 
 def _stable_but_for(solution: Solution, critical: float) -> bool:

@@ -66,6 +66,9 @@ class Solution:
     tangent: Point
     response: Array
 
+    def reversed(self) -> "Solution":
+        return Solution(self.point, self.tangent.scaled(-1), self.response)
+
     @cached_property
     def multipliers(self) -> NDArray[np.complex128]:
         """Floquet multipliers, largest first: the eigenvalues of ∂u(period)/∂u(0)."""

@@ -40,14 +40,21 @@ def fold(solution: Solution) -> float:
     return solution.tangent.strength
 
 
-def follow(system: System, start: Solution) -> Iterator[tuple[Solution, Solution]]:
+def instability(solution: Solution) -> float:
+    """Positive where the solution is unstable."""
+    return float(abs(solution.multipliers[0]) - 1)
+
+
+def follow(
+    system: System, start: Solution, longest: float = np.inf
+) -> Iterator[tuple[Solution, Solution]]:
     """Steps along the branch, each a pair of solutions on one mesh, for as long as is asked.
 
     Raises `NoConvergenceError` when the branch cannot be followed further.
     """
     here, step = start, FIRST_STEP
     for _ in range(MOST_STEPS):
-        here = refine(system, here, TRACKING_DEFECT)
+        here, step = refine(system, here, TRACKING_DEFECT), min(step, longest)
         try:
             there = advance(system, here, step)
             strain = _strain(here, there)

@@ -1,13 +1,9 @@
-"""A seasonally forced model in logarithms, and its periodic orbits."""
-
-from dataclasses import dataclass
+"""A seasonally forced model in logarithms."""
 
 import numpy as np
-import sympy as sp
-from numpy.typing import ArrayLike, NDArray
 
 from derive.models.compartments import CompartmentModel
-from derive.models.errors import InputError, unknown
+from derive.models.errors import InputError, NotApplicable
 from derive.solvers.equilibrium import endemic_state
 from derive.solvers.kinetics import Kinetics, free_coordinates
 from derive.solvers.periodic.collocation import Point, Solution, correct
@@ -15,6 +11,7 @@ from derive.solvers.periodic.continuation import along_strength
 from derive.solvers.periodic.mesh import Array, Mesh
 
 INTERVALS_A_YEAR = 12
+MOST_COMPARTMENTS = 120
 
 
 class Forced:
@@ -24,17 +21,17 @@ class Forced:
     the peaks, and the orbit cannot slip on to the disease-free state.
     """
 
-    def __init__(self, model: CompartmentModel, strength: object, year: float) -> None:
-        names = {str(name): name for name in model.parameters}
-        if str(strength) not in names:
-            raise unknown("parameter", str(strength), names)
-        if not 0 < year < np.inf:
-            raise InputError(f"the length of the year must be positive, not {year}.")
+    def __init__(self, model: CompartmentModel, strength: str, year: float) -> None:
         self.year = year
-        self.kinetics = Kinetics(model, free=names[str(strength)])
-        found = endemic_state(model.with_values({str(strength): 0}))
+        self.kinetics = Kinetics(model, free=model.symbol(strength))
+        if len(self.kinetics.compartments) > MOST_COMPARTMENTS:
+            raise NotApplicable(
+                f"cycles are followed in at most {MOST_COMPARTMENTS} compartments, as the cost "
+                "grows with the cube of their number. Use fewer stages."
+            )
+        found = endemic_state(model.with_values({strength: 0}))
         if found is None:
-            raise InputError("without forcing the infection dies out, so it has no cycles.")
+            raise NotApplicable("the infection dies out, so it has no cycle to start from.")
         self.equilibrium = found
         free, basis = free_coordinates(found.laws, found.values)
         occupied = found.values[free] > 0
@@ -44,7 +41,7 @@ class Forced:
         self.infected = self.kinetics.infected[self._free]
         self._check_forcing(strength)
 
-    def _check_forcing(self, strength: object) -> None:
+    def _check_forcing(self, strength: str) -> None:
         kinetics, state = self.kinetics, self.equilibrium.values
         times = self.year * np.random.default_rng(0).uniform(size=64)
         states = np.tile(state, (len(times), 1))
@@ -58,7 +55,7 @@ class Forced:
             )
         held = np.vstack([self.equilibrium.laws, np.eye(len(state))[state == 0]])
         if np.any(np.abs(kinetics.drift(now) @ held.T) > 1e-9 * now.max()):
-            raise InputError(
+            raise NotApplicable(
                 "the forcing moves a total that is otherwise constant, so cycles are not "
                 "isolated. Write births as a constant times the seasonal factor."
             )
@@ -66,8 +63,8 @@ class Forced:
     def states(self, logarithms: Array) -> Array:
         return self._offset + np.exp(logarithms) @ self._basis.T
 
-    def field(self, time: float, logarithms: Array, strength: float) -> Array:
-        rates = self.kinetics.rates(self.states(logarithms), time, strength)
+    def unforced_field(self, logarithms: Array) -> Array:
+        rates = self.kinetics.rates(self.states(logarithms))
         return self.kinetics.drift(rates)[..., self._free] * np.exp(-logarithms)
 
     def linearise(self, times: Array, states: Array, strength: float) -> tuple[Array, Array, Array]:
@@ -89,48 +86,3 @@ class Forced:
         mesh = self.mesh()
         point = Point(mesh, np.tile(self.rest, (*mesh.times.shape, 1)), 0.0)
         return correct(self, point, along_strength(point))
-
-
-@dataclass(frozen=True, eq=False)
-class Orbit:
-    """A periodic solution of a forced model."""
-
-    _system: Forced
-    _solution: Solution
-
-    def __repr__(self) -> str:
-        kind = "stable" if self.stable else "unstable"
-        return f"<{kind} orbit of period {self.period:g} at strength {self.strength:.6g}>"
-
-    @property
-    def strength(self) -> float:
-        return float(self._solution.point.strength)
-
-    @property
-    def period(self) -> float:
-        return self._solution.point.mesh.period
-
-    @property
-    def multipliers(self) -> NDArray[np.complex128]:
-        """Floquet multipliers over one period, largest first, with conserved totals held fixed.
-
-        Those of modes that decay within a small part of the year are only known to be tiny.
-        """
-        return self._solution.multipliers
-
-    @property
-    def stable(self) -> bool:
-        return bool(abs(self.multipliers[0]) < 1)
-
-    def state(self, times: ArrayLike) -> dict[str, Array]:
-        """Each compartment that bears on the infected, by name, at the given times."""
-        states = np.moveaxis(self._states(times), -1, 0)
-        return dict(zip(map(str, self._system.kinetics.compartments), states, strict=True))
-
-    def infected(self, times: ArrayLike) -> Array:
-        """The sum of the infected compartments."""
-        return self._states(times) @ self._system.kinetics.infected
-
-    def _states(self, times: ArrayLike) -> Array:
-        point = self._solution.point
-        return self._system.states(point.mesh.interpolate(point.values, times))

@@ -1,6 +1,5 @@
 """A two-year cycle, found from the free oscillation that takes two years."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ def locked_cycle(system: Forced) -> Solution | None:
         times = np.mod(mesh.times + shift, mesh.period)
         values = swing(times.ravel()).T.reshape(*times.shape, -1)
         values -= (times / mesh.period - 0.5)[..., None] * (swing(mesh.period) - swing(0))
-        motion = Point(mesh, system.field(0.0, values, 0.0), 0.0)
+        motion = Point(mesh, system.unforced_field(values), 0.0)
         try:
             cycles.append(correct(system, Point(mesh, values, 1e-3), motion.unit()))
         except NoConvergenceError:
@@ -41,7 +40,7 @@ def locked_cycle(system: Forced) -> Solution | None:
     if not forward:
         return None
     best = min(forward, key=lambda cycle: cycle.point.strength)
-    return replace(best, tangent=best.tangent.scaled(-1 if best.tangent.strength > 0 else 1))
+    return best if best.tangent.strength < 0 else best.reversed()
 
 
 def _two_year_swing(system: Forced) -> Any:
@@ -53,14 +52,14 @@ def _two_year_swing(system: Forced) -> Any:
     def growth(time: float, state: Array) -> float:
         if time < period / 4:
             return 1.0
-        return float((system.field(0.0, state, 0.0) * np.exp(state)) @ system.infected)
+        return float((system.unforced_field(state) * np.exp(state)) @ system.infected)
 
     growth.direction, growth.terminal = 1, True  # type: ignore[attr-defined]
 
     def path(depth: float, **options: Any) -> Any:
         start = system.rest - depth * system.infected
         return solve_ivp(
-            lambda time, state: system.field(0.0, state, 0.0),
+            lambda time, state: system.unforced_field(state),
             (0, 1.5 * target), start, "LSODA", rtol=1e-6, atol=1e-5, **options,
         )  # fmt: skip
 
