@@ -1,0 +1,1 @@
+"""Results past the papers: the weak series, the slow expansion, and the uniform formula."""
