@@ -17,6 +17,11 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def flat_slice(array: Floats, part: slice) -> Floats:
+    """Part of the flattened array, without expanding the whole of a broadcast one."""
+    return array[part] if array.ndim == 1 else array.flat[part]
+
+
 def fill_in_blocks(
     kernel: Callable[..., Sequence[Floats]],
     inputs: Sequence[Floats],
@@ -35,8 +40,7 @@ def fill_in_blocks(
 
     def fill(start: int) -> None:
         part = slice(start, start + block)
-        # `.flat` copies element by element, which a plain vector can do without.
-        values = kernel(*(array[part] if array.ndim == 1 else array.flat[part] for array in arrays))
+        values = kernel(*(flat_slice(array, part) for array in arrays))
         for result, value in zip(results, values, strict=True):
             result[part] = value
 

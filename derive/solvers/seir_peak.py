@@ -88,6 +88,11 @@ def _stiff_peak(r0: float, i0: float, latent: float) -> tuple[float, float]:
         incidence = math.exp(min(log_rise + log_i0, 1) + log_r0)
         return [incidence, w, (surplus - (1 + latent) * w) / latent - w * w]
 
+    def jacobian(time: float, state: Floats) -> list[list[float]]:
+        x, _, w = state
+        feedback, damping = (1 + excess) * math.exp(-x) / latent, 1 + 1 / latent + 2 * w
+        return [[0, slopes(time, state)[0], 0], [0, 0, 1], [-feedback, 0, -damping]]
+
     def summit(_: float, state: Floats) -> float:
         return state[2]
 
@@ -103,6 +108,7 @@ def _stiff_peak(r0: float, i0: float, latent: float) -> tuple[float, float]:
         (0, 1e300),
         [0, 0, -1],
         method="LSODA",
+        jac=jacobian,
         first_step=1e-8 * min(latent, 1) / r0,
         events=[summit, hopeless],
         rtol=3e-14,

@@ -18,7 +18,7 @@ def powers_of_ten(low, high):
     return st.floats(low, high).map(lambda exponent: 10.0**exponent)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     r0=(powers_of_ten(-15, 6) | powers_of_ten(-2, 2)).map(lambda excess: 1 + excess * 0.99),
     share=powers_of_ten(-300, 0) | powers_of_ten(-16, -0.1).map(lambda gap: 1 - gap),

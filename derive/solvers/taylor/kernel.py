@@ -1,20 +1,24 @@
 """A model's compiled kernel, called with NumPy arrays."""
 
+import hashlib
+import inspect
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from types import ModuleType
 
 import numpy as np
 import sympy as sp
+from numba import njit
 from numpy.typing import ArrayLike
 
 from derive.models.compartments import CompartmentModel
 from derive.solvers.blocks import Floats
 from derive.solvers.generated import load
+from derive.solvers.taylor import lanes, roots, series, stepper
 from derive.solvers.taylor.lanes import LANES
 from derive.solvers.taylor.program import Program
-from derive.solvers.taylor.series import ROW
 from derive.solvers.taylor.skeleton import Skeleton
-from derive.solvers.taylor.stepper import DONE, HIGHEST, TINY, find_peaks
+from derive.solvers.taylor.stepper import DONE, TINY
 
 
 class PeakKernel:
@@ -24,8 +28,9 @@ class PeakKernel:
         skeleton = Skeleton(model, observed)
         program = Program(skeleton)
         self.forced, self._monotone = skeleton.forced, skeleton.is_monotone()
-        self._expand = load(program.source).expand.address
-        self._own = program.slots
+        self._expand = _load(program.source).expand.address
+        self._find_peaks = _compiled_stepper()
+        self._size = program.slots
         self._states = len(program.states)
         self._slots = [
             np.array(slots, dtype=np.intp)
@@ -33,7 +38,7 @@ class PeakKernel:
         ]
         inputs = sp.Tuple(*skeleton.compartments, *skeleton.constants.values())
         # The parameters, and the compartments whose initial values matter.
-        self.needs = sorted(inputs.free_symbols, key=str)
+        self.needs = tuple(sorted(inputs.free_symbols, key=str))
         self._inputs = as_function(self.needs, inputs)
 
     def __call__(
@@ -53,15 +58,13 @@ class PeakKernel:
         inputs[-1] = np.maximum(1e-12 * seed, TINY)
 
         results = np.empty((3, count))
-        find_peaks(
+        self._find_peaks(
             self._expand,
-            _workspace(self._own + HIGHEST + self._states),
-            self._own,
+            _workspace(self._size),
             *self._slots,
             inputs,
             self._monotone and bool((inputs >= 0).all()),
             max_steps,
-            np.empty((5, max(LANES, ROW))),
             results,
         )
         time, height, status = results
@@ -75,11 +78,25 @@ def peak_kernel(model: CompartmentModel, observed: tuple[sp.Symbol, ...]) -> Pea
     return PeakKernel(model, observed)
 
 
-def as_function(names: Sequence[sp.Symbol], expressions: Sequence[sp.Expr]) -> Callable[..., list]:
+@lru_cache(maxsize=32)
+def as_function(names: tuple[sp.Symbol, ...], expressions: sp.Tuple) -> Callable[..., list]:
     """The expressions as a NumPy function whose source holds none of the user's names."""
     plain = {name: sp.Symbol(f"v{k}", real=True) for k, name in enumerate(names)}
     bodies = [expression.xreplace(plain) for expression in expressions]
     return sp.lambdify(list(plain.values()), bodies, modules="numpy", docstring_limit=0)
+
+
+def _load(source: str) -> ModuleType:
+    """Numba's cache watches only the file of the function it holds: name there what that calls."""
+    helpers = "".join(map(inspect.getsource, (lanes, roots, series, stepper)))
+    return load(f"{source}# {hashlib.sha256(helpers.encode()).hexdigest()}\n")
+
+
+@cache
+def _compiled_stepper() -> Callable[..., None]:
+    """The stepper, compiled from a copy in the cache folder, beside the generated kernels."""
+    copy = _load(inspect.getsource(stepper))
+    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(copy.find_peaks)
 
 
 def _workspace(slots: int) -> Floats:

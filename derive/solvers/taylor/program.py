@@ -3,35 +3,21 @@
 The source holds slot numbers, small integers and the names in `FUNCTIONS`: no text of the model's.
 """
 
-import hashlib
-import inspect
-
 import sympy as sp
 
 from derive.models.errors import InputError
-from derive.solvers.taylor import lanes, series
 from derive.solvers.taylor.series import CLOCK, FIRST_FREE, OBSERVED, ORDER, ROW
 from derive.solvers.taylor.skeleton import TIME, IfPositive, Skeleton
 
-# The value at the start of a step. The higher coefficients follow from SymPy's derivative.
-FUNCTIONS = {
-    getattr(sp, name): f"math.{name}({{}})"
-    for name in "log sin cos tan asin acos atan sinh cosh tanh erf".split()
-} | {
-    sp.exp: "math.exp(min({}, 600.0))",  # so that 1/(1 + e^a) stays finite
-    sp.floor: "numpy.floor({})",
-}
-SATURATING = (sp.exp, sp.tanh, sp.erf)
+# Each has a namesake in `series`.
+FUNCTIONS = (sp.exp, sp.log, sp.floor, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
+SATURATING = (sp.exp, sp.tanh)
 
 _TEMPLATE = """\
-# Numba's cache sees this file alone, so here is the hash of what it calls: {helpers}
-import math
-
 import numba
-import numpy
 
+from derive.solvers.taylor import series
 from derive.solvers.taylor.lanes import get, if_positive, put, spread
-from derive.solvers.taylor.series import chain, convolution, reciprocal
 
 
 @numba.cfunc("void(CPointer(float64))", cache=True, error_model="numpy")
@@ -40,7 +26,7 @@ def expand(w):
     for k in range({order}):
         over = unit * (1.0 / (k + 1))
 {body}
-    for k in range({row}):
+    for k in range({order} + 1):
         put(w, {observed} + k, {total})
 """
 
@@ -66,13 +52,10 @@ class Program:
         slopes = [self._term(slope) for slope in skeleton.slopes]
         for row, slope in zip(self.states, slopes, strict=True):
             self._lines.append(f"put(w, {row + 1} + k, over * {slope})")
-        helpers = inspect.getsource(lanes) + inspect.getsource(series)
         self.source = _TEMPLATE.format(
-            helpers=hashlib.sha256(helpers.encode()).hexdigest(),
             unit=CLOCK + 1,
             order=ORDER,
             body="\n".join(" " * 8 + line for line in self._lines),
-            row=ROW,
             observed=OBSERVED,
             total=" + ".join(f"get(w, {self._rows[state]} + k)" for state in skeleton.observed),
         )
@@ -88,7 +71,7 @@ class Program:
             return self._rows[expression]
         if expression.is_Pow and expression.exp == -1:
             base = self._row(expression.base)
-            self._lines.append(f"reciprocal(w, {self._new_row(expression)}, {base}, k)")
+            self._lines.append(f"series.reciprocal(w, {self._new_row(expression)}, {base}, k)")
         elif expression.func in FUNCTIONS:
             self._function(expression)
         else:
@@ -100,7 +83,7 @@ class Program:
         """The name of a variable that holds coefficient k of the expression."""
         if expression not in self._terms:
             code = self._code(expression)
-            name = self._terms[expression] = f"v{len(self._lines)}_{len(self._terms)}"
+            name = self._terms[expression] = f"v{len(self._lines)}"
             self._lines.append(f"{name} = {code}")
         return self._terms[expression]
 
@@ -140,7 +123,7 @@ class Program:
         )
 
     def _product(self, left: sp.Expr, right: sp.Expr) -> str:
-        return f"convolution(w, {self._row(left)}, {self._row(right)}, k, 0)"
+        return f"series.convolution(w, {self._row(left)}, {self._row(right)}, k, 0)"
 
     def _switch(self, test: sp.Expr) -> int:
         row = self._row(test)
@@ -153,21 +136,17 @@ class Program:
         head, (argument,) = expression.func, expression.args
         inner = self._row(argument)
         row = self._new_row(expression)
-        value = FUNCTIONS[head].format(f"w[{inner * lanes.LANES} + lane]")
-        self._lines += [
-            f"for lane in range({lanes.LANES} * (k == 0)):",
-            f"    w[{row * lanes.LANES} + lane] = {value}",
-        ]
-        if head is sp.floor:
-            self._switch(expression - argument)
-            self._switch(expression + 1 - argument)
-            return
         # The derivative may hold the function itself, so its series is continued afterwards.
         place = len(self._lines)
         self._lines.append("")
-        z = sp.Dummy()
-        slope = head(z).diff(z).xreplace({head(z): expression, z: argument})
-        self._lines[place] = f"if k: put(w, {row} + k, chain(w, {inner}, {self._row(slope)}, k))"
+        if head is sp.floor:
+            slope = sp.S.Zero
+            self._switch(expression - argument)
+            self._switch(expression + 1 - argument)
+        else:
+            z = sp.Dummy()
+            slope = head(z).diff(z).xreplace({head(z): expression, z: argument})
+        self._lines[place] = f"series.{head.__name__}(w, {row}, {inner}, {self._row(slope)}, k)"
         if head in SATURATING and argument.has(TIME):
             # Far from its rise such a function is flat to rounding, and a step could leap the
             # rise. The poles of this series make steps shorten as the argument nears zero.

@@ -8,7 +8,6 @@ function that expands its series (see `program`), so this file is compiled once.
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from derive.solvers.blocks import Floats
@@ -24,118 +23,47 @@ from derive.solvers.taylor.lanes import (
     spread,
     sqrt,
 )
-from derive.solvers.taylor.series import CLOCK, OBSERVED, ORDER, compiled
+from derive.solvers.taylor.roots import crossing, evaluate
+from derive.solvers.taylor.series import (
+    CLOCK,
+    DERIVATIVE,
+    HIGHEST,
+    NOTES,
+    OBSERVED,
+    ORDER,
+    compiled,
+)
 
 Slots = NDArray[np.intp]
 
-DONE, TOO_MANY_STEPS, SINGULAR = 0, 1, 2
+GOING, DONE, TOO_MANY_STEPS, SINGULAR = -1, 0, 1, 2
 
 TOLERANCE = 2e-14  # of the last terms of a series, relative to its first
-GROWTH = 8.0  # of a step over the one before
+GROWTH = 8.0  # the most that a step exceeds the one before
 SETTLED = 1e-8
 TINY = 1e-290
 
-# The stepper's own slots, counted from the end of the model's.
-STEP, REACH, UNTIL, FLOOR, TURNS, CEILING, RISE, MOTION, HIGHEST = range(9)
+(
+    JOB,  # the column of the inputs, or −1 in an idle lane
+    UNTIL,
+    FLOOR,  # of the error's scale, for states that have yet to leave zero
+    STEPS,
+    REACH,  # the longest accurate step
+    STEP,  # the same, cut at the horizon or a switch
+    NUDGE,  # how far past a switch to go
+    RISE,  # positive while any state rises
+    MOTION,  # positive until every state has settled or died away
+    TURNS,  # positive if the observed quantity may turn within the step
+    CEILING,  # which it cannot exceed within the step
+    RISING,  # whether it rose at the end of the last step
+    PEAK_TIME,
+    PEAK,
+) = range(NOTES, NOTES + 14)
 
 
-@compiled
-def _choose_step(w: Floats, own: int, states: Slots, guards: Slots) -> None:
-    """Find the longest step that keeps every series accurate, and how far from rest the state is."""
-    now, unit = get(w, CLOCK), get(w, CLOCK + 1)
-    error, broken = spread(0.0), spread(0.0)
-    rise, motion = spread(-1.0), spread(-1.0)
-    for i in range(len(states)):
-        row = states[i]
-        value, slope = size(get(w, row)), get(w, row + 1)
-        tail = size(get(w, row + ORDER - 1)) + size(get(w, row + ORDER))
-        highest = larger(get(w, own + HIGHEST + i), value)
-        put(w, own + HIGHEST + i, highest)
-        # Errors are relative, even in a deep trough. A floor serves those still to leave zero.
-        floor = get(w, own + FLOOR)
-        error = larger(error, tail / larger(value, if_positive(floor - highest, floor, TINY)))
-        broken = broken + 0.0 * tail
-        rise = larger(rise, slope)
-        moving = size(slope) * now - SETTLED * value * unit
-        motion = larger(motion, smaller(moving, larger(slope, value - SETTLED * highest)))
-    for i in range(len(guards)):
-        tail = size(get(w, guards[i] + ORDER - 2)) + size(get(w, guards[i] + ORDER - 1))
-        scale = larger(size(get(w, guards[i])), size(get(w, guards[i] + 1)))
-        error = larger(error, tail / larger(scale, TINY))
-    reach = smaller(sqrt(sqrt(sqrt(sqrt(TOLERANCE / error)))), GROWTH) + broken  # 1/ORDER power
-    put(w, own + REACH, reach)
-    step = smaller(reach, (get(w, own + UNTIL) - now) / unit)
-    put(w, own + STEP, step)
-    put(w, own + RISE, rise)
-    put(w, own + MOTION, motion)
-
-    # Bounds over the step, which spare most steps the search for a maximum.
-    bend, change = spread(0.0), spread(0.0)
-    for k in range(ORDER, 1, -1):
-        term = size(get(w, OBSERVED + k))
-        bend, change = (bend + k * term) * step, (change + term) * step
-    slope = get(w, OBSERVED + 1)
-    put(w, own + TURNS, bend - size(slope))
-    put(w, own + CEILING, get(w, OBSERVED) + (change + larger(slope, 0.0)) * step)
-
-
-@compiled
-def _advance(w: Floats, own: int, states: Slots) -> None:
-    step = get(w, own + STEP)
-    for i in range(len(states)):
-        total = spread(0.0)
-        for k in range(ORDER, -1, -1):
-            total = total * step + get(w, states[i] + k)
-        put(w, states[i], if_positive(step, total, get(w, states[i])))
-    unit, reach = get(w, CLOCK + 1), get(w, own + REACH)
-    put(w, CLOCK, get(w, CLOCK) + if_positive(step, step * unit, 0.0))
-    # A series that overflowed is tried again in a smaller unit.
-    put(w, CLOCK + 1, unit * if_positive(reach, reach, 1e-4))
-
-
-@compiled
-def _evaluate(series: Floats, u: float) -> tuple[float, float]:
-    value = slope = 0.0
-    for k in range(ORDER, -1, -1):
-        value, slope = value * u + series[k], slope * u + value
-    return value, slope
-
-
-@compiled
-def _crossing(series: Floats, positive: bool, u: float, end: float) -> float:
-    """The first point from u to end at which the polynomial changes sides, or inf.
-
-    A bound on the curvature says how far the polynomial must keep its side. Only an excursion
-    shorter than a thousandth of the step can be missed.
-    """
-    curvature = 0.0
-    for k in range(ORDER, 1, -1):
-        curvature = curvature * end + k * (k - 1) * abs(series[k])
-    value, slope = _evaluate(series, u)
-    while u < end:
-        away = slope if positive else -slope
-        root = math.sqrt(away * away + 2 * curvature * abs(value))
-        safe = 2 * abs(value) / (root - away) if away < 0 else (root + away) / curvature
-        low, u = u, min(u + (safe if safe > end / 1024 else end / 1024), end)
-        value, slope = _evaluate(series, u)
-        if (value > 0) != positive:
-            high = u
-            for _ in range(64):  # Newton's method, kept within the bracket
-                guess = u - value / slope
-                if abs(guess - u) < 1e-13 * end:
-                    return min(max(guess, low), high)
-                u = guess if low < guess < high else (low + high) / 2
-                value, slope = _evaluate(series, u)
-                low, high = (u, high) if (value > 0) == positive else (low, u)
-            return u
-    return math.inf
-
-
-@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 def find_peaks(
     expand: int,
     w: Floats,
-    own: int,
     states: Slots,
     constants: Slots,
     switches: Slots,
@@ -143,96 +71,152 @@ def find_peaks(
     inputs: Floats,
     monotone: bool,
     max_steps: int,
-    notes: Floats,
     results: Floats,
 ) -> None:
     """Fill each column of `results` with the time, the height and a status.
 
     A column of `inputs` holds the initial state, the constants, the horizon and the error floor.
-    `monotone` says that once nothing rises, nothing will again. `w` and `notes` are scratch space.
+    `monotone` says that once nothing rises, nothing will again. The workspace `w` starts as zeros.
     """
-    job, steps, rising, nudge, series = notes[0], notes[1], notes[2], notes[3], notes[4]
-    for lane in range(LANES):
-        job[lane] = -1
-    started = finished = 0
-    while finished < inputs.shape[1]:
+    count, started, finished = inputs.shape[1], 0, 0
+    put(w, JOB, -1.0)
+    while finished < count:
         for lane in range(LANES):
-            if job[lane] < 0:
+            if w[JOB, lane] < 0:
                 # A lane with nothing left to do repeats the last job, unheeded, to stay finite.
-                n = min(started, inputs.shape[1] - 1)
-                for i in range(len(states)):
-                    w[states[i], lane], w[own + HIGHEST + i, lane] = inputs[i, n], 0.0
-                for i in range(len(constants)):
-                    w[constants[i], lane] = inputs[len(states) + i, n]
-                w[own + UNTIL, lane], w[own + FLOOR, lane] = inputs[-2, n], inputs[-1, n]
-                w[CLOCK, lane], w[CLOCK + 1, lane] = 0.0, 1.0
-                if n == started:
-                    job[lane], steps[lane], rising[lane], nudge[lane] = n, 0, 1, 1e-15
-                    results[1, n] = -math.inf
-                    started += 1
-
+                _start(w, lane, states, constants, inputs, min(started, count - 1))
+                if started < count:
+                    w[JOB, lane], started = started, started + 1
         call(expand, w)
-        _choose_step(w, own, states, guards)
-
+        _choose_step(w, states, guards)
         for lane in range(LANES):
-            n = int(job[lane])
-            if n < 0:
-                continue
-            now, unit, step = w[CLOCK, lane], w[CLOCK + 1, lane], w[own + STEP, lane]
-            value, slope = w[OBSERVED, lane], w[OBSERVED + 1, lane]
-            steps[lane] += 1
-            ended = now >= w[own + UNTIL, lane] * (1 - 1e-15)
+            job = int(w[JOB, lane])
+            if job >= 0:
+                for i in range(len(switches)):
+                    _stop_at_switch(w, lane, switches[i])
+                _look_for_peak(w, lane)
+                status = _status(w, lane, monotone, max_steps)
+                if status != GOING:
+                    results[0, job], results[1, job] = w[PEAK_TIME, lane], w[PEAK, lane]
+                    results[2, job], w[JOB, lane], finished = status, -1, finished + 1
+        _advance(w, states)
 
-            # A step ends just past the first switch, where its series stop being true.
-            for i in range(len(switches) if step > 0 else 0):
-                for k in range(ORDER + 1):
-                    series[k] = w[switches[i] + k, lane]
-                u = _crossing(series, series[0] > 0, 0.0, step)
-                if u < step:
-                    margin = nudge[lane] * (1 + now / unit)
-                    nudge[lane] = min(4 * nudge[lane], 1e-10) if u < 1e-6 else 1e-15
-                    step = w[own + STEP, lane] = min(u + margin, step)
 
-            # A maximum at the start of the step: time 0, a corner, or the horizon.
-            if step > 0 or ended:
-                if rising[lane] and (slope <= 0 or ended) and value > results[1, n]:
-                    results[0, n], results[1, n] = now, value
-                rising[lane] = slope > 0
-            if step > 0 and w[own + TURNS, lane] > 0 and w[own + CEILING, lane] > results[1, n]:
-                up, u = slope > 0, 0.0
-                while u < step:
-                    for k in range(ORDER):
-                        series[k] = (k + 1) * w[OBSERVED + k + 1, lane]
-                    series[ORDER] = 0.0
-                    u = _crossing(series, up, u, step)
-                    if u <= step:
-                        height = 0.0
-                        for k in range(ORDER, -1, -1):
-                            height = height * u + w[OBSERVED + k, lane]
-                        if up and height > results[1, n]:
-                            results[0, n], results[1, n] = now + u * unit, height
-                        up, u = not up, u + 1e-12 * step
-                rising[lane] = up
+@compiled
+def _start(w: Floats, lane: int, states: Slots, constants: Slots, inputs: Floats, job: int) -> None:
+    for i in range(len(states)):
+        w[states[i], lane], w[states[i] + HIGHEST, lane] = inputs[i, job], 0.0
+    for i in range(len(constants)):
+        w[constants[i], lane] = inputs[len(states) + i, job]
+    w[UNTIL, lane], w[FLOOR, lane] = inputs[-2, job], inputs[-1, job]
+    w[CLOCK, lane], w[CLOCK + 1, lane], w[STEPS, lane] = 0.0, 1.0, 0.0
+    w[NUDGE, lane], w[RISING, lane] = 1e-15, 1.0
+    w[PEAK_TIME, lane], w[PEAK, lane] = 0.0, -math.inf
 
-            status = -1
-            if ended or (monotone and w[own + RISE, lane] <= 0 and slope < -1e-11 * value):
-                status = DONE
-            elif (
-                w[own + UNTIL, lane] == math.inf
-                and w[own + MOTION, lane] <= 0
-                and (0 < now and step < GROWTH or now > 1e100)
-            ):
-                status = DONE
-                if value > results[1, n] or (
-                    results[0, n] > 0 and value > results[1, n] * (1 - SETTLED)
-                ):
-                    results[0, n], results[1, n] = math.inf, value
-            elif not unit > max(1e-200, 1e-40 * now):
-                status = SINGULAR
-            elif steps[lane] > max_steps:
-                status = TOO_MANY_STEPS
-            if status >= 0:
-                results[2, n], job[lane] = status, -1
-                finished += 1
 
-        _advance(w, own, states)
+@compiled
+def _choose_step(w: Floats, states: Slots, guards: Slots) -> None:
+    """Find the longest step that keeps every series accurate, and bound what happens in it."""
+    now, unit, floor = get(w, CLOCK), get(w, CLOCK + 1), get(w, FLOOR)
+    error, broken = spread(0.0), spread(0.0)
+    rise, motion = spread(-1.0), spread(-1.0)
+    for i in range(len(states)):
+        row = states[i]
+        value, slope = size(get(w, row)), get(w, row + 1)
+        tail = size(get(w, row + ORDER - 1)) + size(get(w, row + ORDER))
+        highest = larger(get(w, row + HIGHEST), value)
+        put(w, row + HIGHEST, highest)
+        # Errors stay relative in a deep trough, which sets the time of the next wave.
+        error = larger(error, tail / larger(value, if_positive(floor - highest, floor, TINY)))
+        broken = broken + 0.0 * tail  # nan if any series is not finite
+        rise = larger(rise, slope)
+        moving = size(slope) * now - SETTLED * value * unit
+        motion = larger(motion, smaller(moving, larger(slope, value - SETTLED * highest)))
+    for i in range(len(guards)):
+        row = guards[i]
+        tail = size(get(w, row + ORDER - 2)) + size(get(w, row + ORDER - 1))
+        error = larger(error, tail / (size(get(w, row)) + size(get(w, row + 1)) + TINY))
+    reach = smaller(sqrt(sqrt(sqrt(sqrt(TOLERANCE / error)))), GROWTH) + broken  # the 16th root
+    step = smaller(reach, (get(w, UNTIL) - now) / unit)
+    put(w, REACH, reach)
+    put(w, STEP, step)
+    put(w, RISE, rise)
+    put(w, MOTION, motion)
+
+    bend, change = spread(0.0), spread(0.0)
+    for k in range(ORDER, 0, -1):
+        put(w, DERIVATIVE + k - 1, k * get(w, OBSERVED + k))
+    for k in range(ORDER, 1, -1):
+        term = size(get(w, OBSERVED + k))
+        bend, change = (bend + k * term) * step, (change + term) * step
+    slope = get(w, DERIVATIVE)
+    put(w, TURNS, bend - size(slope))
+    put(w, CEILING, get(w, OBSERVED) + (change + larger(slope, 0.0)) * step)
+
+
+@compiled
+def _stop_at_switch(w: Floats, lane: int, row: int) -> None:
+    """End the step just past a change of formula, where its series stop being true."""
+    step = w[STEP, lane]
+    u = crossing(w, row, lane, w[row, lane] > 0, 0.0, step)
+    if u < step:
+        nudge = w[NUDGE, lane]
+        w[STEP, lane] = min(u + nudge * (1 + w[CLOCK, lane] / w[CLOCK + 1, lane]), step)
+        # If rounding left the last step short of the switch, go a little further.
+        w[NUDGE, lane] = min(4 * nudge, 1e-10) if u < 1e-6 else 1e-15
+
+
+@compiled
+def _look_for_peak(w: Floats, lane: int) -> None:
+    now, step = w[CLOCK, lane], w[STEP, lane]
+    value, rising = w[OBSERVED, lane], w[DERIVATIVE, lane] > 0
+    ended = now >= w[UNTIL, lane] * (1 - 1e-15)
+    if not (step > 0 or ended):
+        return
+    # A maximum at the start of the step: time 0, a corner, or the horizon.
+    if w[RISING, lane] and (ended or not rising) and value > w[PEAK, lane]:
+        w[PEAK_TIME, lane], w[PEAK, lane] = now, value
+    if w[TURNS, lane] >= 0 and w[CEILING, lane] > w[PEAK, lane]:
+        u = crossing(w, DERIVATIVE, lane, rising, 0.0, step)
+        while u <= step:
+            value = evaluate(w, OBSERVED, lane, u)[0]
+            if rising and value > w[PEAK, lane]:
+                w[PEAK_TIME, lane], w[PEAK, lane] = now + u * w[CLOCK + 1, lane], value
+            rising = not rising
+            u = crossing(w, DERIVATIVE, lane, rising, u + 1e-12 * step, step)
+    w[RISING, lane] = rising
+
+
+@compiled
+def _status(w: Floats, lane: int, monotone: bool, max_steps: int) -> int:
+    now, value = w[CLOCK, lane], w[OBSERVED, lane]
+    w[STEPS, lane] += 1
+    if now >= w[UNTIL, lane] * (1 - 1e-15):
+        return DONE
+    if monotone and w[RISE, lane] <= 0 and w[DERIVATIVE, lane] < -1e-11 * value:
+        return DONE
+    # While steps still grow freely, a slow model has not had the time to move.
+    tested = (now > 0 and w[REACH, lane] < GROWTH) or now > 1e100
+    if tested and w[MOTION, lane] <= 0 and w[UNTIL, lane] == math.inf:
+        # A maximum that hardly stands above the limit is a ripple of rounding.
+        margin = SETTLED if w[PEAK_TIME, lane] > 0 else 0.0
+        if value > w[PEAK, lane] * (1 - margin):
+            w[PEAK_TIME, lane], w[PEAK, lane] = math.inf, value
+        return DONE
+    if not w[CLOCK + 1, lane] > max(1e-200, 1e-40 * now) or now > 1e200:
+        return SINGULAR
+    return TOO_MANY_STEPS if w[STEPS, lane] > max_steps else GOING
+
+
+@compiled
+def _advance(w: Floats, states: Slots) -> None:
+    step, unit, reach = get(w, STEP), get(w, CLOCK + 1), get(w, REACH)
+    for i in range(len(states)):
+        row, total = states[i], spread(0.0)
+        for k in range(ORDER, -1, -1):
+            total = total * step + get(w, row + k)
+        put(w, row, if_positive(step, total, get(w, row)))
+    put(w, CLOCK, get(w, CLOCK) + if_positive(step, step * unit, 0.0))
+    # The unit stays near the steps that switches allow. After an overflow, try a smaller one.
+    change = smaller(reach, larger(GROWTH * step, 0.5))
+    put(w, CLOCK + 1, unit * if_positive(reach, change, 1e-4))
