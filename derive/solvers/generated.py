@@ -11,14 +11,22 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+_ONE_AT_A_TIME = threading.RLock()
 
-@cache
+
 def load(source: str) -> ModuleType:
     """The module with this source, kept in the cache folder under the source's hash."""
+    with _ONE_AT_A_TIME:
+        return _load(source)
+
+
+@cache
+def _load(source: str) -> ModuleType:
     content = source.encode()
     name = f"derive_kernel_{hashlib.sha256(content).hexdigest()[:32]}"
     try:

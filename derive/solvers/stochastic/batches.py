@@ -236,12 +236,12 @@ def advance(
     local = copy_stream(bare(stream), four_words())
     status = PAUSED
     for _ in range(_BATCHES_BETWEEN_PAUSES):
-        if now >= stop:
-            status = REACHED
-            break
         bound_rates(network, x, x, now, now, work.least, work.rate)
         if invalid_rate(network, work.rate) >= 0:
             return invalid_rate(network, work.rate), now
+        if now >= stop:
+            status = REACHED
+            break
         length = min(_batch_length(network, x, work.rate, work.low), stop - now)
         while True:
             end = min(now + length, stop)

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 # Kernels allocate nothing, so they do without reference counting. Like NumPy, they answer a
 # division by zero with inf or nan.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-kernel = numba.njit(cache=True, **_OPTIONS)
+kernel = numba.njit(cache=True, nogil=True, **_OPTIONS)
 inner = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 shared = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 

@@ -1,6 +1,8 @@
 """A model's flows and initial values as numbers of people."""
 
+import math
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -9,6 +11,19 @@ from derive.models.compartments.arithmetic import substitute
 from derive.models.errors import InputError
 
 MOST_PEOPLE = 1e15  # Counts are floats, which are whole up to 2^53.
+
+
+@dataclass(frozen=True)
+class Immigration:
+    """Arrivals from outside at a constant rate, from time 0 until a given time."""
+
+    rate: float
+    into: sp.Symbol
+    until: float = math.inf
+
+    def flow(self, time: sp.Symbol) -> Flow:
+        open_until = sp.true if self.until == math.inf else time < self.until
+        return Flow(None, self.into, sp.Piecewise((self.rate, open_until), (0, True)))
 
 
 def numeric_flows(model: CompartmentModel) -> list[Flow]:

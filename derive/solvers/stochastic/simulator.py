@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
@@ -14,25 +13,18 @@ from derive.solvers.stochastic.calendar import Calendar
 from derive.solvers.stochastic.chains import Chain, find_chains
 from derive.solvers.stochastic.draws import stream_of
 from derive.solvers.stochastic.network import CROWDED, REACHED, STALLED, Floats, Network
-from derive.solvers.stochastic.people import MOST_PEOPLE, head_counts, numeric_flows, without_sinks
+from derive.solvers.stochastic.people import (
+    MOST_PEOPLE,
+    Immigration,
+    head_counts,
+    numeric_flows,
+    without_sinks,
+)
 
 METHODS = ("exact", "gillespie", "poisson", "binomial")
 
 # Takes the present and a later time; gives a kernel's status and the time reached.
 _Advance = Callable[[float, float], tuple[int, float]]
-
-
-@dataclass(frozen=True)
-class Immigration:
-    """Arrivals from outside at a constant rate, from time 0 until a given time."""
-
-    rate: float
-    into: sp.Symbol
-    until: float = math.inf
-
-    def flow(self, time: sp.Symbol) -> Flow:
-        open_until = sp.true if self.until == math.inf else time < self.until
-        return Flow(None, self.into, sp.Piecewise((self.rate, open_until), (0, True)))
 
 
 class Simulator:

@@ -25,11 +25,11 @@ def advance_by_events(
     network, stream, x = bare(network), bare(stream), bare(x)
     least, most, rate = bare(work[0]), bare(work[1]), bare(work[2])
     for _ in range(_WORK_BETWEEN_PAUSES // (network.flows + 1)):
-        if now >= stop:
-            return REACHED, now
         bound_rates(network, x, x, now, now, least, rate)
         if invalid_rate(network, rate) >= 0:
             return invalid_rate(network, rate), now
+        if now >= stop:
+            return REACHED, now
         ceiling, end = 0.0, stop
         for flow in range(network.flows):
             ceiling += rate[flow]
