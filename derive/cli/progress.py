@@ -17,7 +17,7 @@ def add_jobs(parser: argparse.ArgumentParser) -> None:
         return int(text)
 
     parser.add_argument(
-        "--jobs", type=positive, metavar="N", help="processes (default: one a core)"
+        "--jobs", type=positive, metavar="N", help="workers (default: one a core)"
     )
 
 

@@ -1,15 +1,16 @@
 """The conditions that steps need, and finding out that one cannot hold."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import sympy as sp
 from sympy.polys.groebnertools import groebner
 
 from derive.proof.checking import Condition, check
-from derive.proof.expressions import denominators, masks, put
+from derive.proof.expressions import OPAQUE, denominators, masks, outermost
 from derive.proof.normal_forms import numerators
 from derive.proof.sampling import vanishes_on_a_region
-from derive.proof.step import StepError
+from derive.proof.step import STARTING_RULES, Step, StepError
 
 # Past these sizes, looking for a hidden zero costs too much; the condition is still recorded.
 _LARGEST_EQUATION = 80
@@ -66,55 +67,74 @@ def membership(symbol: sp.Basic, value: sp.Expr) -> list[Condition]:
     return needed
 
 
-def refuse_impossible(conditions: Iterable[Condition], equations: Sequence[sp.Basic]) -> None:
-    """Raise StepError if a condition is false, alone or given the equations."""
+def refuse_impossible(conditions: Iterable[Condition], facts: Sequence[Step]) -> None:
+    """Raise StepError if a condition is false, alone or given these steps.
+
+    This finds the usual disguises of zero, not all. What it misses stays a recorded condition.
+    """
     for condition in conditions:
         if condition is sp.false:
             raise StepError("this contradicts a condition of an earlier step")
-        if isinstance(condition, sp.Ne) and _is_forced_zero(
-            condition.lhs - condition.rhs, equations
-        ):
+        if not isinstance(condition, sp.Ne):
+            continue
+        divisor = condition.lhs - condition.rhs
+        equations = [
+            fact.equation
+            for fact in facts
+            if fact.exact
+            and _is_simple(fact.equation)
+            and (fact.rule in STARTING_RULES or _parts(fact.equation) <= _parts(divisor))
+        ]
+        if _is_forced_zero(divisor, _linked(divisor, equations)):
             raise StepError(f"this divides by {condition.lhs}, which is zero here")
 
 
-def _is_forced_zero(divisor: sp.Expr, equations: Sequence[sp.Basic]) -> bool:
-    usable = [
-        each
-        for each in dict.fromkeys(equations)
-        if isinstance(each, sp.Eq)
-        and not each.has(sp.MatrixBase, sp.MatrixExpr, sp.Float)
-        and sp.count_ops(each) <= _LARGEST_EQUATION
-    ]
-    hidden = masks(divisor, *usable)
-    divisor = divisor.xreplace(hidden)
-    sides = [(each.lhs.xreplace(hidden), each.rhs.xreplace(hidden)) for each in usable]
-    explicit = divisor
-    for symbol, value in reversed(sides):
-        if (
-            symbol.is_Symbol
-            and explicit.has(symbol)
-            and sp.count_ops(explicit) <= _LARGEST_EQUATION
-        ):
-            explicit = put(explicit, {symbol: value})
-    if any(vanishes_on_a_region(form) for form in {divisor, explicit}):
-        return True
-    related = [lhs - rhs for lhs, rhs in sides if (lhs - rhs).free_symbols & divisor.free_symbols]
-    if not related or sp.count_ops(divisor) > _LARGEST_EQUATION:
-        return False
-    linear = [lhs - rhs for lhs, rhs in sides if _is_linear(lhs - rhs)]
-    target, *polynomials = numerators(divisor, *related, *linear)
-    polynomials = [polynomial for polynomial in polynomials if polynomial]
-    simple = [p for p in polynomials if max(map(sum, p.monoms())) <= 1]
-    if len(polynomials) <= _LARGEST_BASIS and all(
-        max(map(sum, p.monoms())) <= 2 for p in polynomials
-    ):
-        simple = polynomials
-    bases = [groebner(simple, target.ring)] if simple else []
-    # A basis of [1] means that the equations describe different cases, and says nothing.
-    bases = [basis for basis in bases if basis != [target.ring.one]]
-    bases += [[polynomial] for polynomial in polynomials if not polynomial.is_ground]
-    return any(not (target**2).rem(basis) for basis in bases)
+@lru_cache(maxsize=4096)
+def _is_simple(statement: sp.Rel) -> bool:
+    return (
+        isinstance(statement, sp.Eq)
+        and not statement.has(sp.MatrixBase, sp.MatrixExpr, sp.Float, sp.Integral, sp.Limit)
+        and sp.count_ops(statement) <= _LARGEST_EQUATION
+    )
+
+
+@lru_cache(maxsize=4096)
+def _parts(expression: sp.Basic) -> frozenset[sp.Basic]:
+    """The symbols, unknown functions and derivatives that the expression is made of."""
+    return frozenset(outermost(expression, (sp.Symbol, *OPAQUE)))
+
+
+def _linked(divisor: sp.Expr, equations: Sequence[sp.Eq]) -> tuple[sp.Eq, ...]:
+    """The equations that bear on the divisor, directly or through linear ones."""
+    reach = set(_parts(divisor))
+    for each in [*reversed(equations), *equations]:
+        if _parts(each) & reach and _is_linear(each.lhs - each.rhs):
+            reach |= _parts(each)
+    return tuple(dict.fromkeys(each for each in equations if _parts(each) & reach))
 
 
 def _is_linear(expression: sp.Expr) -> bool:
-    return all(term.as_coeff_Mul()[1].is_Atom for term in sp.Add.make_args(expression))
+    terms = (term.as_coeff_Mul()[1] for term in sp.Add.make_args(expression))
+    return all(term.is_Atom or isinstance(term, OPAQUE) for term in terms)
+
+
+@lru_cache(maxsize=4096)
+def _is_forced_zero(divisor: sp.Expr, equations: tuple[sp.Eq, ...]) -> bool:
+    hidden = masks(divisor, *equations)
+    explicit = divisor = divisor.xreplace(hidden)
+    sides = [(each.lhs.xreplace(hidden), each.rhs.xreplace(hidden)) for each in equations]
+    for symbol, value in reversed(sides):
+        if symbol.is_Symbol and explicit.has(symbol) and not value.has(symbol):
+            explicit = explicit.xreplace({symbol: value})
+    if any(vanishes_on_a_region(form) for form in {divisor, explicit}):
+        return True
+    if not sides or sp.count_ops(divisor) > _LARGEST_EQUATION:
+        return False
+    target, *polynomials = numerators(divisor, *(lhs - rhs for lhs, rhs in sides))
+    degrees = {p: max(map(sum, p.monoms())) for p in polynomials if not p.is_ground}
+    small = len(degrees) <= _LARGEST_BASIS
+    simple = [p for p, degree in degrees.items() if degree <= (2 if small else 1)]
+    basis = groebner(simple, target.ring) if simple else []
+    # A basis of [1] means that the equations describe different cases, and says nothing.
+    bases = [[p] for p in degrees] + ([basis] if basis and basis != [target.ring.one] else [])
+    return any(not (target**2).rem(each) for each in bases)

@@ -170,7 +170,7 @@ class Ledger:
         suspects = needs if len(premises) > 1 else fresh
         if any(not isinstance(c, str) for c in suspects):
             facts = [*lineage(premises), *(s for s in self._steps if s.rule in ("given", "define"))]
-            refuse_impossible(suspects, [fact.equation for fact in facts if fact.exact])
+            refuse_impossible(suspects, facts)
         premises = list(dict.fromkeys(map(self._adopt, premises)))
         step = Step(
             number=len(self._steps) + 1,
@@ -195,7 +195,9 @@ def _carried(condition: sp.Basic, carry: Callable[[sp.Basic], sp.Basic]) -> sp.B
     lhs, rhs = carry(condition.lhs), carry(condition.rhs)
     if (lhs, rhs) == condition.args:
         return condition
-    return sp.false if sp.Tuple(lhs, rhs).has(sp.nan, sp.zoo) else condition.func(lhs, rhs)
+    carried = sp.false if sp.Tuple(lhs, rhs).has(sp.nan, sp.zoo) else condition.func(lhs, rhs)
+    # An assumed equation stays on record as it was made, even when it is the one substituted.
+    return condition if isinstance(condition, sp.Eq) and carried is not sp.false else carried
 
 
 def _written_as(statement: sp.Rel, form: Any) -> sp.Rel:

@@ -19,8 +19,9 @@ def growth_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     closed = d.substitute(
         model["transmission"], model["renewal"], "One equation, for u alone.", name="closed"
     )
-    trial = d.assume(
-        equation(u(t), R0 - v0 * sp.exp(lam * t)),
+    trial = d.define(
+        u(t),
+        R0 - v0 * sp.exp(lam * t),
         "Try a small loss of susceptibles that grows exponentially.",
         name="trial",
     )
