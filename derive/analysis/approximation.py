@@ -8,14 +8,10 @@ from typing import Any
 import numpy as np
 
 from derive.analysis.files import write_atomically
-from derive.models.errors import InputError
+from derive.models.errors import InputError, NotApplicable
 from derive.solvers.peak import Peak
 
 __all__ = ["Approximation", "Curve", "NotApplicable", "Peak"]
-
-
-class NotApplicable(InputError):
-    """A formula or quantity does not exist for this outbreak. The message says why."""
 
 
 @dataclass(frozen=True, eq=False)

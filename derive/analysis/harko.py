@@ -30,7 +30,7 @@ def _alpha(outbreak: "Outbreak") -> Any:
     return outbreak.infectious.mean / (outbreak.infectious.mean + outbreak.latent.mean)
 
 
-def peak(outbreak: "Outbreak", threads: int | None = None) -> Peak:
+def peaks(outbreak: "Outbreak", threads: int | None) -> Peak:
     """The peak of one outbreak or of a whole array."""
     r0 = np.broadcast_to(outbreak.r0, outbreak.shape)
     time, prevalence = sir_peak(r0, outbreak.i0, _alpha(outbreak), threads=threads)
@@ -47,7 +47,7 @@ def _curve(outbreak: "Outbreak", t: Array) -> Curve:
 HARKO = Approximation(
     source="Harko, Lobo & Mak (2014); Heng & Althaus (2020), (9) and (26)",
     domain="exponential periods: exact for SIR; for SEIR, R0 near 1 or a short latent period",
-    peak=peak,
+    peak=lambda outbreak: peaks(outbreak, threads=1),
     curve=_curve,
     small="R0 - 1",
     order=1,

@@ -135,14 +135,16 @@ class Outbreak:
         relative `tolerance`, and "uniform" an `order`. Arrays also take `threads`, or an
         `executor` with `checkpoint` and `progress`.
         """
+        of_arrays = ("threads", "executor", "checkpoint", "progress") if self.shape else ()
+        _check_options(method, options, *of_arrays)
         if self.shape:
             return batches.peaks(self, method, **options)
         if method == "reference":
-            found = _call(Outbreak.solution, self, **options).peak
+            found = self.solution(**options).peak
             if found.note:
                 warnings.warn(found.note, renewal.AccuracyWarning, stacklevel=2)
             return found
-        found = _call(approximation(method).peak, self, **options)
+        found = approximation(method).peak(self, **options)
         _require_finite(method, found.time, found.prevalence)
         return replace(found, time=float(found.time), prevalence=float(found.prevalence))
 
@@ -151,16 +153,17 @@ class Outbreak:
 
         For an array of outbreaks, the axes of `t` follow those of the array.
         """
+        _check_options(method, options)
         if t is None and self.shape:
             raise InputError("an array of outbreaks needs the times: give curve(t).")
         t = np.asarray(positive("a time", self.times() if t is None else t, or_zero=True))
         if self.shape:
             return batches.curves(self, t, method, **options)
         if method != "reference":
-            found = _call(approximation(method).curve, self, t, **options)
+            found = approximation(method).curve(self, t, **options)
             _require_finite(method, *found.columns().values())
             return found
-        solution = _call(Outbreak.solution, self, **options)
+        solution = self.solution(**options)
         if solution.peak.prevalence_error > options.get("tolerance", renewal.TOLERANCE):
             warnings.warn(str(solution.peak.note), renewal.AccuracyWarning, stacklevel=2)
         return Curve(t[()], **{name: values[()] for name, values in solution.state(t).items()})
@@ -205,13 +208,12 @@ class Outbreak:
         return values if np.shape(values) == self.shape else np.full(self.shape, values)
 
 
-def _call(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Call a method's function, refusing by name an option that it does not have."""
-    valid = list(inspect.signature(function).parameters)[len(arguments) :]
+def _check_options(method: str, options: dict[str, Any], *more: str) -> None:
+    function = Outbreak.solution if method == "reference" else approximation(method).peak
+    valid = [*list(inspect.signature(function).parameters)[1:], *more]
     for name in options:
         if name not in valid:
-            raise unknown("option for this method", name, valid)
-    return function(*arguments, **options)
+            raise unknown(f"option of the {method} method", name, valid)
 
 
 def _require_finite(method: str, *values: Any) -> None:

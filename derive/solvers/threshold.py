@@ -6,8 +6,8 @@ import numpy as np
 
 from derive.models.chebyshev import Array
 from derive.models.periods import Exponential, Gamma, Period
-from derive.models.periods.families import exp_remainder
-from derive.models.periods.values import common_shape
+from derive.models.special import exprel2
+from derive.solvers.roots import bracketed_root
 
 
 def final_size(r0: Any, i0: Any) -> Any:
@@ -25,7 +25,7 @@ def final_size(r0: Any, i0: Any) -> Any:
         z = np.minimum(np.where(b > 0, 4 * i0 / (b + root), (root - b) / (2 * r0)), 1.0)
     for _ in range(6):
         y = r0 * z
-        near_threshold = shortfall * z + s0 * y * exp_remainder(np.minimum(y, 1))
+        near_threshold = shortfall * z + s0 * np.minimum(y, 1) ** 2 * exprel2(-y)
         excess = np.where(y < 1, near_threshold, z + s0 * np.expm1(-y)) - i0
         slope = np.where(y < 1, shortfall - s0 * r0 * np.expm1(-y), 1 - s0 * r0 * np.exp(-y))
         z = z - excess / slope
@@ -65,35 +65,22 @@ def growth_rate(r0: Any, infectious: Period, latent: Period | None = None) -> An
 
 
 def _lotka_root(r0: Any, infectious: Period, latent: Period | None) -> Array:
-    from scipy.optimize.elementwise import find_root
-
     periods = [infectious] if latent is None else [infectious, latent]
-    shapes = {f"period {n}": period.array_shape for n, period in enumerate(periods)}
-    shape = common_shape(r0=np.shape(r0), **shapes)
+    r0 = np.where(r0 == 0, 1.0, r0)
 
-    def flat(value: Any, index: Any = slice(None)) -> Array:
-        return np.broadcast_to(value, shape).flat[index]
-
-    def mismatch(rate: Array, index: Any) -> Array:
-        chosen = [period.map_parameters(lambda value: flat(value, index)) for period in periods]
+    def mismatch(rate: Array) -> Array:
         # tanh keeps the root, and makes a divergent transform a finite value of the right sign.
-        return np.tanh(log_reproduction(rate, *chosen) - np.log(flat(r0, index)))
+        return np.tanh(log_reproduction(rate, infectious, latent) - np.log(r0))
 
-    numbers, mean = flat(r0), flat(infectious.mean)
-    limit = np.min([flat(period.tail_rate) for period in periods], axis=0)
-    rates = np.where(numbers == 1, 0.0, np.nan)
-    index = np.flatnonzero((numbers > 1) | ((numbers > 0) & (numbers < 1) & (limit > 0)))
-    if index.size:
-        # The profile is below 1/(rate*mean); and, by Jensen, above exp(-rate*mean/2).
-        steepest = np.maximum(-limit[index], 4 * np.log(numbers[index]) / mean[index])
-        far = np.where(numbers[index] > 1, 2 * numbers[index] / mean[index], steepest)
-        bracket = np.minimum(far * (1 + 1e-14), 0), np.maximum(far, 0)
-        root = find_root(mismatch, bracket, args=(index,), tolerances={"fatol": 0.0})
-        # A transform may stay finite up to its limit, and then there need be no root. Those of
-        # the gamma family diverge, though so abruptly that the root may round to the limit.
-        diverges = np.zeros(index.size, dtype=bool)
-        for period in periods:
-            if isinstance(period, Exponential | Gamma):
-                diverges |= root.x <= -flat(period.tail_rate, index) * (1 - 1e-6)
-        rates[index] = np.where(diverges | (np.abs(root.f_x) < 1e-8), root.x, np.nan)
-    return rates.reshape(shape)
+    # The profile is below 1/(rate*mean); and, by Jensen's inequality, above exp(-rate*mean/2).
+    fastest = np.where(r0 > 1, 2 * r0 / infectious.mean, 0.0)
+    limit = np.minimum(infectious.tail_rate, periods[-1].tail_rate) * (1 + 1e-14)
+    slowest = -np.minimum(limit, 4 * np.maximum(-np.log(r0), 0) / infectious.mean)
+    rate = bracketed_root(mismatch, slowest, fastest) + 0.0
+    # A transform may stay finite up to its limit, and then there need be no root. Those of the
+    # gamma family diverge, though so abruptly that the root may round to the limit.
+    genuine = np.abs(mismatch(np.nan_to_num(rate))) < 1e-8
+    for period in periods:
+        if isinstance(period, Exponential | Gamma):
+            genuine = genuine | (rate <= -period.tail_rate * (1 - 1e-6))
+    return np.where(genuine, rate, np.nan)

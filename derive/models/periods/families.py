@@ -15,12 +15,12 @@ from derive.models.errors import InputError
 from derive.models.periods.base import Period
 from derive.models.periods.quadrature import SurvivalRule
 from derive.models.periods.values import exact, parameter
+from derive.models.special import exprel2
 
 
 def exp_remainder(x: Any) -> Any:
-    """(exp(-x) - 1 + x)/x, without cancellation near 0."""
-    series = x * np.polyval([1 / factorial(n) for n in range(17, 1, -1)], -x)
-    return np.where(np.abs(x) < 0.5, series, 1 - special.exprel(-x))
+    """(exp(-x) - 1 + x)/x."""
+    return x * exprel2(-x)
 
 
 class Family(Period):
@@ -186,7 +186,7 @@ class Gamma(Family):
     def _profile_deficit(self, s: Array) -> Array:
         # With u = ln(1 + s/rate), s*mean - 1 + laplace is a sum of two positive remainders.
         u = self._exponent(s) / self.shape
-        remainders = exp_remainder(self.shape * u) - exp_remainder(-u)
+        remainders = u * (self.shape * exprel2(-self.shape * u) + exprel2(u))
         return np.where(np.isinf(u), 1 - self._profile(s), remainders / special.exprel(u))
 
     def _symbolic_density(self, a: sp.Expr) -> sp.Expr:
@@ -326,8 +326,8 @@ class Uniform(Family):
         return np.exp(-s * self.low) * special.exprel(-s * self._width)
 
     def _profile(self, s: Array) -> Array:
-        falling = np.exp(-s * self.low) * exp_remainder(s * self._width) / s
-        return np.where(s == 0, 1, (self.low * special.exprel(-s * self.low) + falling) / self.mean)
+        falling = np.exp(-s * self.low) * self._width * exprel2(-s * self._width)
+        return (self.low * special.exprel(-s * self.low) + falling) / self.mean
 
     def _profile_deficit(self, s: Array) -> Array:
         terms = (-((-s) ** n) * self._moment(n + 1) / factorial(n + 1) for n in range(16, 0, -1))  # type: ignore[arg-type]

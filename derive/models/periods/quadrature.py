@@ -35,10 +35,12 @@ class SurvivalRule:
         alive = int(np.count_nonzero(survival(OCTAVES) > SMALLEST))
         if alive < 40:
             raise InputError("the period is too short to integrate. Use a smaller unit of time.")
-        # A heavy tail ends on a whole octave, from which the rest can be extrapolated.
-        self.octaves = OCTAVES[: alive + (tail_rate > 0)]
+        # What lies past a power law's last octave is extrapolated; other tails are followed to 0.
+        earlier, last = np.diff(np.log(survival(OCTAVES[alive - 3 : alive])))
+        self.power_law = tail_rate == 0 and abs(last - earlier) < 0.1 * abs(last)
+        self.octaves = OCTAVES[: alive + (not self.power_law)]
         inner = [age for age in breakpoints if age < self.octaves[-1]]
-        floor = SMALLEST if tail_rate > 0 else 0.0
+        floor = 0.0 if self.power_law else SMALLEST
         edges = Panels.fit(survival, [0, *self.octaves, *inner], floor=floor, area=1e-300).edges
         points, weights = gauss(POINTS)
         self.ages = (edges[:-1] + points * np.diff(edges)).T.ravel()
@@ -72,7 +74,7 @@ class SurvivalRule:
         return difference if difference > 1e-3 else self._transform(s, self.density(self.ages))
 
     def _rest(self, terms: Array) -> float:
-        if self.tail_rate > 0:
+        if not self.power_law:
             return 0.0
         first, second = np.searchsorted(self.ages, self.octaves[-3:-1])
         return beyond(terms[second:].sum(), terms[first:second].sum())

@@ -1,0 +1,73 @@
+"""`method="weak"`: the sech² outbreak of `derive.theory.weak`, with numbers in it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from derive.analysis.approximation import Approximation, Curve, NotApplicable, Peak
+from derive.analysis.compiled import Formulas, compiled
+from derive.models.chebyshev import Array
+
+if TYPE_CHECKING:
+    from derive.analysis.outbreak import Outbreak
+
+_WEAK = 1.4  # the largest R0 for which Fowler and Hollingsworth recommend it
+
+
+@compiled
+def _formulas() -> Formulas:
+    from derive.theory.symbols import I0, R0, S0, kappa, t, t_p
+    from derive.theory.weak import weak_epidemic
+
+    steps = weak_epidemic()
+    time, height, u, v = (steps[name].rhs.subs(S0, 1) for name in ("t_p", "P", "u", "v"))
+    curves = [(scaled / R0).subs(t_p, time) for scaled in (v, u)]
+    return (R0, I0, kappa(2), t), [time, height, *curves]
+
+
+def _evaluate(outbreak: "Outbreak", t: Any) -> tuple[Any, ...]:
+    """The peak's time and height, and the prevalence and susceptible fraction at times t."""
+    mean = outbreak.infectious.mean
+    if outbreak.r0 <= 1:
+        raise NotApplicable("the sech² formula describes a growing outbreak, so it needs R0 > 1.")
+    second_moment = outbreak.infectious.moment(2) / mean**2
+    if not np.isfinite(second_moment):
+        raise NotApplicable(
+            "the infectious period's tail is too heavy to have a second moment, which sets the "
+            "width of the sech² curve."
+        )
+    # The expansion sees only the mean generation time, which is half the second moment without
+    # a latent period, and longer by its mean with one.
+    if outbreak.latent is not None:
+        second_moment += 2 * outbreak.latent.mean / mean
+    time, *rest = _formulas()(outbreak.r0, outbreak.i0, second_moment, t / mean)
+    if time < 0:
+        raise NotApplicable(
+            "the seed is too large beside (R0 - 1)², and the sech² formula would peak before time 0."
+        )
+    return time * mean, *rest
+
+
+def _peak(outbreak: "Outbreak") -> Peak:
+    time, height, *_ = _evaluate(outbreak, 0.0)
+    note = None
+    if outbreak.r0 > _WEAK:
+        note = f"outside its domain, which is R0 up to about {_WEAK}."
+    elif outbreak.i0 > height / 10:
+        note = "outside its domain, which is a seed well below the peak."
+    return Peak(time, height, note=note)
+
+
+def _curve(outbreak: "Outbreak", t: Array) -> Curve:
+    *_, prevalence, susceptible = _evaluate(outbreak, t)
+    return Curve(t, prevalence, susceptible)
+
+
+WEAK = Approximation(
+    source="Fowler & Hollingsworth (2015), (35)-(40)",
+    domain="R0 a little above 1, a seed well below (R0 - 1)², and a finite second moment",
+    peak=_peak,
+    curve=_curve,
+    small="R0 - 1",
+    order=1,
+)
