@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from derive.analysis.compartmental import checks
 from derive.models.compartments import CompartmentModel
 from derive.models.errors import InputError, NotApplicable
-from derive.proof import Derivation, TimeLimitExceeded, time_limit
+from derive.proof import Derivation, StepError, TimeLimitExceeded, time_limit
+from derive.proof.checking import SYMPY_FAILURES
 from derive.solvers import ode
 from derive.theory.compartmental import (
     conservation,
@@ -25,6 +26,7 @@ from derive.theory.compartmental import (
 from derive.theory.compartmental.expansion import expansion
 from derive.theory.compartmental.final_size import FinalSize
 from derive.theory.compartmental.finding import Finding
+from derive.theory.compartmental.generation_time import generation_time
 from derive.theory.compartmental.infection import Infection, infer
 from derive.theory.compartmental.linearisation import Linearisation
 from derive.theory.compartmental.setting import Setting, prepare
@@ -50,6 +52,8 @@ def _result(method: Callable[["Model"], Finding]) -> Callable[["Model"], Finding
                     f"the model is too large to derive this in {SECONDS_A_RESULT} s. "
                     "Merge compartments, or use solve()."
                 ) from None
+            except (StepError, *SYMPY_FAILURES) as error:
+                raise NotApplicable(f"a step could not be carried out: {error}.") from error
         return model._results[method.__name__]
 
     return remembered
@@ -100,14 +104,7 @@ class Model(CompartmentModel):
     @cached_property
     def _equilibria(self) -> endemic.Endemic:
         found = endemic.equilibria(self._setting.pruned)
-        if found.points is None and found.has_values:
-            try:
-                state = checks.reached_state(found)
-            except InputError as error:
-                found.notes.append(f"The numerical search failed too: {error}")
-            else:
-                found.points = [] if state is None else [endemic.completed(state, found)]
-                found.notes.append("That is by a search from the initial values: more may exist.")
+        checks.search(found)
         return found
 
     def infection(self) -> Infection:
@@ -153,7 +150,7 @@ class Model(CompartmentModel):
     @_result
     def generation_time(self) -> Finding:
         """The mean generation time, after the steps "transform", "density" and "variance"."""
-        d = growth.generation_time(self._linear)
+        d = generation_time(self._linear)
         return checks.checked(d, lambda: self._references.generation_time(d))
 
     @_result
@@ -167,7 +164,7 @@ class Model(CompartmentModel):
 
     @_result
     def stability(self) -> Finding:
-        """The stability of each endemic equilibrium. `value` is negative if the largest is stable."""
+        """Whether each endemic equilibrium is stable. `value` is negative if the first is."""
         d = stability.stability(self._equilibria)
         return checks.checked(d, lambda: checks.stability(self._equilibria, d))
 

@@ -32,7 +32,10 @@ def checked(
     """Attach the comparisons, or the reason why there are none. A disagreement warns."""
     if finding.values or always:
         try:
-            finding.checks.extend(comparisons())
+            for check in comparisons():
+                if not np.isfinite([check.derived, check.numerical]).all():
+                    raise InputError(f"{check.method} gave no number.")
+                finding.checks.append(check)
         except (InputError, np.linalg.LinAlgError) as error:
             finding.notes.append(f"Not checked numerically: {error}")
     for check in finding.checks:
@@ -65,11 +68,13 @@ class NearRest:
     """The references for all that is found at the disease-free state."""
 
     def __init__(self, setting: Setting) -> None:
-        self.setting, self.model = setting, setting.model
+        self.setting = setting
+        self.model = setting.model if setting.imports else setting.whole
+        self.new = setting.infection.new if setting.imports else setting.new_as_given
 
     @cached_property
     def derived(self) -> State:
-        """The derived state. Where a result has a value though a size has none, any size will do."""
+        """The derived state. A size without a value cancels from any result that has one."""
         state = self.setting.rest.state
         free = sp.Tuple(*state.values()).free_symbols - {*self.model.parameters}
         values = dict.fromkeys(free, sp.S.One) | dict(self.setting.values)
@@ -93,11 +98,11 @@ class NearRest:
 
     @cached_property
     def invasion(self) -> invasion.Invasion:
-        return invasion.Invasion.at(self.model, self.setting.infection.new, self.state)
+        return invasion.Invasion.at(self.model, self.new, self.state)
 
     def disease_free(self, d: Finding) -> Iterator[Comparison]:
         if self.setting.rest.kind == "start" or self.setting.rest.unstable:
-            raise InputError("the model does not settle here.")
+            return
         for name in self.setting.rest.slopes:
             if name.name in d.values:
                 method = "where the equations lead without infection"
@@ -122,7 +127,7 @@ class NearRest:
     def _r0_with(self, name: sp.Symbol, factor: sp.Expr) -> float:
         change = {name: factor * name}
         model = rewired(self.model, lambda flow: flow.rate.xreplace(change))
-        new = [f._replace(rate=f.rate.xreplace(change)) for f in self.setting.infection.new]
+        new = [f._replace(rate=f.rate.xreplace(change)) for f in self.new]
         moves = any(slope.has(name) for slope in self.setting.rest.slopes.values())
         return invasion.Invasion.at(model, new, self._settled(model) if moves else self.state).r0()
 
@@ -168,7 +173,7 @@ class NearRest:
 
 def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Endemic]) -> None:
     """Say how far the expansion is off at the model's own R0, which need not be near 1."""
-    model = mode.setting.model
+    model = mode.setting.whole
     if d.value is None or not any(model.initial.get(name, 0) for name in model.infected):
         return
     with suppress(InputError):
@@ -176,8 +181,10 @@ def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Endemic]) 
             start = {name: float(size) for name, size in model.initial.items()}
             sizes = [outbreak(model, start, 0.5).peak(model.infected)[1]]
         else:
-            sizes = [sum(point[x] for x in model.infected) for point in found().points or ()]
-        if sizes:
+            sizes = list(map(found().infected, found().points))
+        if not sizes:
+            d.notes.append("This holds only near R0 = 1. The full model has no such state here.")
+        else:
             d.notes.append(
                 f"This holds only near R0 = 1. At R0 = {mode.value(mode.R0):.4g} it gives "
                 f"{d.value:.4g} where the full model has {min(sizes):.4g} "
@@ -185,17 +192,18 @@ def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Endemic]) 
             )
 
 
-def reached_state(found: Endemic) -> State | None:
-    """The endemic state that the initial values lead to, if there is one."""
-    model = found.setting.whole
-    if not model.initial:
-        raise InputError("there are no initial values to start from.")
-    equilibrium = endemic_state(model)
-    return None if equilibrium is None else equilibrium.state
+def search(found: Endemic) -> None:
+    """Where elimination may have missed some, add the equilibrium that the start leads to."""
+    if found.has_values and not found.complete:
+        try:
+            if equilibrium := endemic_state(found.setting.whole):
+                found.add(equilibrium.state)
+        except InputError as error:
+            found.notes.append(f"A numerical search failed too: {error}")
 
 
 def equilibria(found: Endemic) -> Iterator[Comparison]:
-    for count, point in enumerate(found.points or (), 1):
+    for count, point in enumerate(found.points, 1):
         state, _ = invasion.nearest_equilibrium(found.setting.whole, point)
         for name, size in state.items():
             scale = 1e-9 * max(state.values())
@@ -205,21 +213,17 @@ def equilibria(found: Endemic) -> Iterator[Comparison]:
 
 def completeness(found: Endemic) -> Iterator[Comparison]:
     """That the state which the model itself settles to is among those derived."""
-    try:
-        state = reached_state(found)
-    except InputError:
-        return
-    if state is not None:
-        infected = found.setting.infected
-        total = sum(state[name] for name in infected)
-        derived = [sum(point[name] for name in infected) for point in found.points or ()]
-        nearest = min(derived, key=lambda each: abs(each - total), default=0.0)
-        method = "implicit steps from the initial values"
-        yield Comparison("infected in the long run", nearest, total, method, tolerance=1e-5)
+    with suppress(InputError):
+        if found.complete and (equilibrium := endemic_state(found.setting.whole)):
+            total = found.infected(equilibrium.state)
+            derived = map(found.infected, found.points)
+            nearest = min(derived, key=lambda each: abs(each - total), default=0.0)
+            method = "implicit steps from the initial values"
+            yield Comparison("all the infected", nearest, total, method, tolerance=1e-5)
 
 
 def stability(found: Endemic, d: Finding) -> Iterator[Comparison]:
-    for count, point in enumerate(found.points or (), 1):
+    for count, point in enumerate(found.points, 1):
         _, roots = invasion.nearest_equilibrium(found.setting.whole, point)
         if (name := label("largest real part", count, found)) in d.values:
             method = "the eigenvalues of a Jacobian assembled from the flows"

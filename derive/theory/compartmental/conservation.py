@@ -21,22 +21,22 @@ def conserved(slopes: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
         for term in terms(slope):
             weight, rest = term.as_coeff_Mul(rational=True)
             table[rest][column] += weight
-    rows = [[row[column] for column in range(len(slopes))] for row in table.values()]
+    # Pivoting first on the compartments that only keep count puts each in a law of its own.
+    names, read = list(slopes), sp.Tuple(*slopes.values()).free_symbols
+    order = sorted(range(len(names)), key=lambda column: names[column] in read)
+    rows = [[row[column] for column in order] for row in table.values()]
     if not rows:
         return []
-    basis = DomainMatrix.from_list_sympy(len(rows), len(slopes), rows).to_field().nullspace()
-    weights = basis.rref()[0].to_Matrix()
-    return list(weights * sp.Matrix(list(slopes)))
+    basis = DomainMatrix.from_list_sympy(len(rows), len(names), rows).to_field().nullspace()
+    return list(basis.rref()[0].to_Matrix() * sp.Matrix([names[column] for column in order]))
 
 
 def total_name(law: sp.Expr, model: CompartmentModel, taken: set[sp.Symbol]) -> sp.Symbol:
     """N if that name is free, and otherwise one after the total's first compartment."""
     first = next(name for name in model.compartments if law.has(name))
-    plain = fresh("N", model)
+    plain = fresh("N" if fresh("N", model).name == "N" else "N_total", model)
     whole = len(law.free_symbols) > len(model.compartments) / 2
-    return (
-        plain if whole and plain.name == "N" and plain not in taken else fresh(f"N_{first}", model)
-    )
+    return plain if whole and plain not in taken else fresh(f"N_{first}", model)
 
 
 def start_of(total: sp.Expr, model: CompartmentModel) -> sp.Expr:
@@ -82,5 +82,16 @@ def with_totals(
     totals: dict[sp.Symbol, sp.Expr] = {}
     for law in conserved(slopes):
         totals[total_name(law, model, set(totals))] = law
-    names = {law: name for name, law in totals.items() if law.is_Add}
+    names = {}
+    for node in sp.Tuple(*slopes.values()).atoms(sp.Add) if totals else ():
+        if node.free_symbols <= slopes.keys():
+            # Each law has a compartment of its own, whose weight in the sum is the law's.
+            weights = {name: node.coeff(_own(law, totals)) for name, law in totals.items()}
+            if sp.expand(node - sum(weights[name] * law for name, law in totals.items())) == 0:
+                names[node] = sp.Add(*(name * weight for name, weight in weights.items()))
     return {x: slope.xreplace(names) for x, slope in slopes.items()}, totals
+
+
+def _own(law: sp.Expr, totals: dict[sp.Symbol, sp.Expr]) -> sp.Symbol:
+    others = sp.Tuple(*(each for each in totals.values() if each != law)).free_symbols
+    return next(x for x in sorted(law.free_symbols - others, key=str) if law.coeff(x) == 1)

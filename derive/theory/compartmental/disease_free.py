@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import sympy as sp
 from scipy import optimize
+from sympy.solvers.solveset import NonlinearError
 
 from derive.models.compartments import CompartmentModel
 from derive.models.errors import InputError, NotApplicable
@@ -14,7 +15,14 @@ from derive.theory.compartmental.conservation import conserved, start_of, total_
 from derive.theory.compartmental.finding import PATIENCE, Finding
 from derive.theory.compartmental.infection import Infection
 from derive.theory.compartmental.numbers import Numbers, number, numeric_matrix
-from derive.theory.compartmental.rates import emptied, listing, net_rates, undefined
+from derive.theory.compartmental.rates import (
+    emptied,
+    factored,
+    listing,
+    net_rates,
+    terms,
+    undefined,
+)
 
 State = dict[sp.Symbol, sp.Expr]
 
@@ -26,6 +34,8 @@ class DiseaseFree:
     state: State
     #: The rates of change of the uninfected, save those that only keep count.
     slopes: State
+    #: The compartments that new infections draw on.
+    susceptible: set[sp.Symbol]
     #: The values of the symbols that the equations leave free, and how totals are made up.
     levels: State = field(default_factory=dict)
     totals: State = field(default_factory=dict)
@@ -51,7 +61,9 @@ def find(model: CompartmentModel, infection: Infection) -> DiseaseFree:
             "equilibrium. Set the strength of the forcing to 0, or put in the mean rates."
         )
     exposed = set().union(*(_at_risk(flow.rate, infection, healthy) for flow in infection.new))
-    rest = DiseaseFree({x: x if x in healthy else sp.S.Zero for x in model.compartments}, slopes)
+    rest = DiseaseFree(
+        {x: x if x in healthy else sp.S.Zero for x in model.compartments}, slopes, exposed
+    )
     roots = _roots(slopes, exposed)
     if roots is None:
         _solve_numerically(rest, model)
@@ -77,7 +89,7 @@ def _at_risk(rate: sp.Expr, infection: Infection, healthy: list[sp.Symbol]) -> s
 
 def _roots(slopes: State, exposed: set[sp.Symbol]) -> list[State] | None:
     """The solutions of slopes = 0; None if no closed form is found."""
-    equations = [slope for slope in slopes.values() if slope != 0]
+    equations = [slope for slope in (sp.Add(*terms(s)) for s in slopes.values()) if slope != 0]
     unknowns = sorted(slopes, key=lambda name: name not in exposed)
     if not equations:
         return [{}]
@@ -85,10 +97,10 @@ def _roots(slopes: State, exposed: set[sp.Symbol]) -> list[State] | None:
         with time_limit(PATIENCE):
             try:
                 solutions = sp.linsolve(equations, unknowns)
-                return [dict(zip(unknowns, map(sp.factor, s), strict=True)) for s in solutions]
-            except sp.solvers.solveset.NonlinearError:
+                return [dict(zip(unknowns, map(factored, s), strict=True)) for s in solutions]
+            except NonlinearError:
                 roots = sp.solve(equations, unknowns, dict=True, cubics=False, quartics=False)
-                return [{x: sp.factor(size) for x, size in root.items()} for root in roots] or None
+                return [{x: factored(size) for x, size in root.items()} for root in roots] or None
     except (TimeLimitExceeded, *SYMPY_FAILURES):
         return None
 
@@ -148,16 +160,14 @@ def _fix_free(rest: DiseaseFree, model: CompartmentModel, exposed: set[sp.Symbol
     free = [name for name, size in rest.state.items() if size == name]
     starts: State = {name: name for name in free}
     for law in conserved(rest.slopes) if rest.kind == "solved" else []:
-        total = sp.factor(law.xreplace(rest.state))
+        total = factored(law.xreplace(rest.state))
         open_names = [name for name in starts if name in free and total.has(name)]
         if total in open_names:
             starts[total] = law
         elif open_names and not total.diff(open_names[0]).has(open_names[0]):
             name, old = total_name(law, model, set(starts)), open_names[0]
             (size,) = sp.solve(total - name, old)
-            rest.state = {
-                x: sp.factor(each.xreplace({old: size})) for x, each in rest.state.items()
-            }
+            rest.state = {x: factored(each.xreplace({old: size})) for x, each in rest.state.items()}
             del starts[old]
             starts[name] = rest.totals[name] = law
     given = any(model.initial.get(name, 0) != 0 for name, size in rest.state.items() if size != 0)

@@ -13,7 +13,7 @@ from typing import Any
 import sympy as sp
 
 from derive.proof.normal_forms import generators, numerators
-from derive.theory.compartmental.rates import factored
+from derive.theory.compartmental.rates import factored, undefined
 
 Polynomial = Any  # An element of a SymPy polynomial ring.
 
@@ -62,7 +62,7 @@ class Elimination:
 
     def __init__(self, equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> None:
         atoms = sorted(generators(sp.Tuple(*equations)) - set(unknowns), key=sp.default_sort_key)
-        if any(atom.has(*unknowns) for atom in atoms):
+        if any(atom.has(*unknowns) or undefined(atom) for atom in atoms):
             raise Unsolved
         self.hidden = {atom: sp.Dummy() for atom in atoms if not atom.is_Symbol}
         symbols = [*unknowns, *(self.hidden.get(atom, atom) for atom in atoms)]

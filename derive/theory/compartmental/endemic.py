@@ -1,8 +1,11 @@
 """The equilibria at which infection is present."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import combinations
+from functools import partial
+from itertools import compress, islice
 
 import sympy as sp
 
@@ -11,21 +14,21 @@ from derive.proof.normal_forms import numerators
 from derive.theory.compartmental.conservation import start_of, with_totals
 from derive.theory.compartmental.elimination import Branch, Elimination, Unsolved, sign
 from derive.theory.compartmental.finding import PATIENCE, Finding
-from derive.theory.compartmental.graphs import components, reached
 from derive.theory.compartmental.numbers import Numbers, number
 from derive.theory.compartmental.rates import (
+    Support,
     bearing_on,
     emptied,
+    factored,
     listing,
     net_rates,
     supports,
     tidy,
-    undefined,
 )
 from derive.theory.compartmental.setting import Setting
 
 Point = dict[sp.Symbol, float]
-_MOST_STRAINS = 4
+_MOST_PATTERNS = 64
 
 
 @dataclass
@@ -36,10 +39,12 @@ class Endemic:
     slopes: dict[sp.Symbol, sp.Expr]
     totals: dict[sp.Symbol, sp.Expr]
     values: Numbers
-    #: The solutions as formulas; None if there is no closed form.
-    branches: list[Branch] | None = None
-    #: Those that are positive at the model's values; None if they are not known.
-    points: list[Point] | None = None
+    #: The solutions as formulas, and whether they are all.
+    branches: list[Branch] = field(default_factory=list)
+    solved: bool = False
+    #: The solutions at the model's values, most infected first, and whether they are all.
+    points: list[Point] = field(default_factory=list)
+    complete: bool = False
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -49,6 +54,22 @@ class Endemic:
     @property
     def has_values(self) -> bool:
         return sp.Tuple(*self.equations).free_symbols <= {*self.slopes, *self.values}
+
+    @property
+    def none(self) -> bool:
+        return self.solved and not self.branches and not self.points
+
+    def infected(self, point: Point) -> float:
+        return sum(point[name] for name in self.setting.infected)
+
+    def add(self, point: Point) -> None:
+        """Keep this equilibrium, with the compartments downstream, unless it is known already."""
+        near = partial(math.isclose, rel_tol=1e-6, abs_tol=1e-12 * max(point.values()))
+        if not any(all(near(point[x], known[x]) for x in point) for known in self.points):
+            state = downstream({name: sp.Float(size) for name, size in point.items()}, self)
+            sizes = {name: number(size, self.values) for name, size in state.items()}
+            self.points.append({name: size for name, size in sizes.items() if size is not None})
+            self.points.sort(key=self.infected, reverse=True)
 
 
 def equilibria(setting: Setting) -> Endemic:
@@ -61,77 +82,70 @@ def equilibria(setting: Setting) -> Endemic:
     if model.initial:
         values |= {name: start_of(law, model) for name, law in totals.items()}
     found = Endemic(setting, slopes, totals, values)
-    solved = _solve(found, {})
-    if solved is not None:
-        found.branches = solved[0]
+    found.branches, divisors, found.solved = _solve(found, {})
     if found.has_values:
-        if solved is None or any(number(divisor, values) == 0 for divisor in solved[1]):
-            solved = _solve(found, values)
-        if solved is not None:
-            points = [point for branch in solved[0] for point in _points(branch, found)]
-            points.sort(key=lambda point: -sum(point[name] for name in setting.infected))
-            found.points = [completed(point, found) for point in points]
+        branches, found.complete = found.branches, found.solved
+        if not found.solved or any(number(divisor, values) == 0 for divisor in divisors):
+            branches, _, found.complete = _solve(found, values)
+        for branch in branches:
+            for point in _points(branch, found):
+                found.add(point)
     return found
 
 
-def _solve(found: Endemic, values: Numbers) -> tuple[list[Branch], set[sp.Expr]] | None:
-    branches, divisors = [], set()
+def _solve(found: Endemic, values: Numbers) -> tuple[list[Branch], set[sp.Expr], bool]:
+    """The solutions, what was taken not to vanish, and whether those are all the solutions."""
+    branches, divisors, complete = [], set(), True
     try:
         with time_limit(PATIENCE):
             for empty in _empty_sets(found):
                 names = [name for name in found.slopes if name not in empty]
                 names.sort(key=lambda name: name not in found.setting.infected)
                 equations = [emptied(each, empty).xreplace(values) for each in found.equations]
-                if undefined(sp.Tuple(*equations)):
-                    raise Unsolved
-                system = Elimination(equations, names)
-                for branch in system.branches():
-                    sizes = {name: branch.sizes.get(name, sp.S.Zero) for name in found.slopes}
-                    branches.append(Branch(sizes, branch.root, branch.polynomial))
-                divisors |= system.divisors
+                try:
+                    system = Elimination(equations, names)
+                    for branch in system.branches():
+                        sizes = {x: branch.sizes.get(x, sp.S.Zero) for x in found.slopes}
+                        branches.append(Branch(sizes, branch.root, branch.polynomial))
+                    divisors |= system.divisors
+                except Unsolved:
+                    complete = False
     except (TimeLimitExceeded, Unsolved):
-        return None
-    return branches, divisors
+        complete = False
+    return branches, divisors, complete
 
 
 def _empty_sets(found: Endemic) -> Iterator[set[sp.Symbol]]:
-    """For each choice of strains present, the compartments that then stay empty."""
-    model, infected = found.setting.whole, set(found.setting.infected)
-    names = set(model.compartments)
-    gains = [(s, f.target) for f in model.flows if f.target for s in supports(f.rate, names)]
-    # A compartment that two strains need together belongs to neither.
-    spread = [(*s & infected, t) for s, t in gains if t in infected and len(s & infected) == 1]
-    strains = [
-        set(loop)
-        for loop in components(found.setting.infected, spread)
-        if len(loop) > 1 or (*loop, *loop) in spread
-    ]
-    if len(strains) > _MOST_STRAINS:
+    """Each set of compartments that could be empty at an equilibrium with infection.
+
+    A flow into a compartment fills it, and one that loses people must also gain some. Which
+    patterns obey both is a problem of satisfiability; each strain doubles their number.
+    """
+    names = set(found.slopes)
+    full = {name: sp.Dummy() for name in found.slopes}
+    running: dict[Support, sp.Symbol] = {}
+    gains, losses = defaultdict(list), defaultdict(list)
+    clauses = [sp.Or(*(full[name] for name in found.setting.infected))]
+    for flow in found.setting.whole.flows:
+        reversible = any(
+            sign(f) != 1 for f in sp.Mul.make_args(flow.rate) if f.free_symbols & names
+        )
+        for each in supports(flow.rate, names) if {flow.source, flow.target} & names else ():
+            if each not in running:
+                on = running[each] = sp.Dummy()
+                clauses += [sp.Or(on, *(~full[x] for x in each)), *(~on | full[x] for x in each)]
+            gains[flow.target].append(running[each])
+            (gains if reversible else losses)[flow.source].append(running[each])
+            if flow.target in names:
+                clauses.append(~running[each] | full[flow.target])
+    clauses += [sp.Or(~loss, *gains[name]) for name in names for loss in losses[name]]
+    clauses += [sp.Or(dummy, ~dummy, evaluate=False) for dummy in full.values()]
+    patterns = list(islice(sp.satisfiable(sp.And(*clauses), all_models=True), _MOST_PATTERNS))
+    if len(patterns) == _MOST_PATTERNS:
         raise Unsolved
-    after = reached(infected, [(x, t) for s, t in gains for x in s if len(s) == 1 or x in infected])
-    needed = set().union(*(s for s, target in gains if target in infected)) - infected
-    seen = []
-    for count in range(1, len(strains) + 1):
-        for present in combinations(strains, count):
-            filled = (names - after) | set().union(*present) | _first_hosts(gains, present, needed)
-            while more := {target for each, target in gains if each <= filled} - filled:
-                filled |= more
-            if filled not in seen:
-                seen.append(filled)
-                yield names - filled
-
-
-def _first_hosts(
-    gains: list[tuple[frozenset[sp.Symbol], sp.Symbol]],
-    present: tuple[set[sp.Symbol], ...],
-    needed: set[sp.Symbol],
-) -> set[sp.Symbol]:
-    """The uninfected on whom these strains live, save those that only another strain leaves."""
-    alive = set().union(*present)
-    others = {target for each, target in gains if each & needed and target not in needed} - alive
-    made_by = {x: set().union(*(s for s, target in gains if target == x)) for x in needed}
-    born = {target for each, target in gains if not each}
-    return {x for x in needed if x in born or not made_by[x] or not made_by[x] <= others}
+    empty = [[not each[full[name]] for name in found.slopes] for each in patterns if each]
+    for pattern in sorted(empty, key=lambda each: (-sum(each), each)):
+        yield set(compress(found.slopes, pattern))
 
 
 def _points(branch: Branch, found: Endemic) -> Iterator[Point]:
@@ -161,12 +175,6 @@ def downstream(state: dict[sp.Symbol, sp.Expr], found: Endemic) -> dict[sp.Symbo
     return {name: state[name] for name in model.compartments if name in state}
 
 
-def completed(point: Point, found: Endemic) -> Point:
-    state = downstream({name: sp.Float(size) for name, size in point.items()}, found)
-    sizes = {name: number(size, found.values) for name, size in state.items()}
-    return {name: size for name, size in sizes.items() if size is not None}
-
-
 def derivation(found: Endemic) -> Finding:
     d = Finding("Endemic equilibria")
     d.notes += [] if found.setting.imports else found.setting.notes
@@ -178,29 +186,38 @@ def derivation(found: Endemic) -> Finding:
         for name, slope in found.slopes.items()
         if slope != 0
     ]
-    for branch in found.branches or ():
+    if not found.solved:
+        column = sp.ImmutableMatrix([slope for slope in found.slopes.values() if slope != 0])
+        why = "The endemic equilibria are the roots with infection."
+        d.conclude(0 * column, column, why, balances, since=(), rule="collect")
+    for branch in found.branches:
         _conclude(d, branch, found, balances)
-    if found.branches is None:
-        d.notes.append("No closed form was found: the equilibria are the roots of these equations.")
-    elif not found.branches and not found.points:
+    if not found.solved:
+        rest = "the other" if found.branches else "the"
+        d.notes.append(f"No closed form was found for {rest} roots of these equations.")
+    if found.none:
         d.notes.append(
-            "There is no endemic equilibrium: these equations have no positive solution, "
+            "There is no endemic equilibrium: these equations have no solution with infection, "
             "unless the parameters meet an exact relation."
         )
-    if found.points is not None and (found.branches != [] or found.points):
-        count = len(found.points)
-        d.notes.append(f"Endemic equilibria at the model's values: {count or 'none'}.")
+    elif found.has_values:
+        count = len(found.points) or "none"
+        d.notes.append(
+            f"Endemic equilibria at the model's values: {count}."
+            if found.complete
+            else f"Endemic equilibria found at the model's values: {count}. There may be others."
+        )
     d.notes += found.notes
-    for count, point in enumerate(found.points or (), 1):
+    for count, point in enumerate(found.points, 1):
         for name, size in point.items():
             d.record(label(name.name, count, found), size)
     if found.points:
-        d.value = sum(found.points[0][name] for name in found.setting.infected)
+        d.value = found.infected(found.points[0])
     return d
 
 
 def label(quantity: str, count: int, found: Endemic) -> str:
-    return f"{quantity} ({count})" if len(found.points or ()) > 1 else quantity
+    return f"{quantity} ({count})" if len(found.points) > 1 else quantity
 
 
 def _conclude(d: Finding, branch: Branch, found: Endemic, balances: list[Step]) -> None:
@@ -214,9 +231,10 @@ def _conclude(d: Finding, branch: Branch, found: Endemic, balances: list[Step]) 
         balances = [d.conclude(0, coefficients, why + ".", balances, since=(), rule="eliminate")]
         why = f"Each positive root {branch.root} then gives the rest"
     state = {name: tidy(size) for name, size in downstream(branch.sizes, found).items()}
+    state |= {x: factored(size, found.values) for x, size in branch.sizes.items()}
     doubtful = (
         sp.Mul(*(factor for factor in sp.Mul.make_args(size) if sign(factor) != 1))
-        for size in branch.sizes.values()
+        for size in map(state.get, branch.sizes)
         if size != 0
     )
     sizes = sp.ImmutableMatrix(list(state.values()))

@@ -113,6 +113,8 @@ def _outbreak(d: Finding, mode: SlowMode, *steps: Step) -> None:
         if seed_rate := mode.value(mode.seed / mode.T):
             d.record("z_0", seed_rate)
             d.record("peak time", peak_time(size, d.values["T"], d.values["q"], seed_rate))
+            d.symbols = numbers | {R0: size, z0: seed_rate, t_p: d.values["peak time"]}
+            d.symbols[delta] = float(width.rhs.xreplace(d.symbols))
 
 
 def peak_time(R0: float, T: float, q: float, z0: float) -> float:
@@ -124,7 +126,7 @@ def peak_time(R0: float, T: float, q: float, z0: float) -> float:
 
 def _bifurcation(d: Finding, mode: SlowMode, *steps: Step) -> None:
     model, R0, t = mode.setting.model, mode.R0, mode.setting.model.time
-    T, D, a = (step.lhs for step in steps)
+    T, _, a = (step.lhs for step in steps)
     z = sp.Function("z")(t)
     slow = d.conclude(
         T * z.diff(t),
@@ -135,7 +137,8 @@ def _bifurcation(d: Finding, mode: SlowMode, *steps: Step) -> None:
         rule="expand",
         exact=False,
     )
-    d.formula = -steps[1].rhs * (R0 - 1) / steps[2].rhs
+    ratio = -steps[1].rhs / steps[2].rhs
+    d.formula = (R0 - 1) * (ratio if is_long(ratio, 150) else factored(ratio, mode.values))
     why = "The infected at the endemic equilibrium that branches off: D·z, where z′ = 0."
     since = [(slow.rhs.xreplace({z: -(R0 - 1) / a}), 0)]
     d.conclude(fresh("X", model), d.formula, why, [slow, steps[1]], since=since)
@@ -148,7 +151,7 @@ def _bifurcation(d: Finding, mode: SlowMode, *steps: Step) -> None:
             + (
                 "a small stable endemic state appears as R0 rises through 1."
                 if d.direction == "forward"
-                else "endemic states exist below R0 = 1, so bringing R0 under 1 may not be enough."
+                else "endemic states exist below R0 = 1, so R0 < 1 may not end the infection."
             )
         )
     else:

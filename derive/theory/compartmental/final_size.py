@@ -11,7 +11,7 @@ from derive.theory.compartmental.finding import Finding, named
 from derive.theory.compartmental.graphs import reached
 from derive.theory.compartmental.linearisation import Linearisation
 from derive.theory.compartmental.numbers import numeric_matrix
-from derive.theory.compartmental.rates import bearing_on, emptied, fresh, listing, tidy
+from derive.theory.compartmental.rates import bearing_on, emptied, fresh, listing, net_rates, tidy
 from derive.theory.compartmental.routes import time_spent
 
 
@@ -22,20 +22,26 @@ class FinalSize:
         self.setting = setting = linear.setting
         setting.require_no_imports("a final-size relation")
         self.infected = x = list(setting.infected)
-        slopes, self.totals = with_totals(setting.slopes, setting.model)
+        slopes, self.totals = with_totals(
+            net_rates(setting.whole.flows, setting.whole.compartments), setting.model
+        )
         constant = {name: total for total, name in self.totals.items() if name.is_Symbol}
         slopes = {name: slope.xreplace(constant) for name, slope in slopes.items()}
         self.susceptible = S = [name for name in bearing_on(x, slopes) if name not in x]
         if not S:
             raise NotApplicable("the model has no compartment of susceptibles to use up.")
-        if moving := [name for name in S if emptied(slopes[name], x) != 0]:
+        if moving := [
+            x for x in S if x in setting.rest.susceptible and setting.rest.slopes[x] != 0
+        ]:
             raise NotApplicable(
-                f"{listing(moving)} also change without infection, as by births, deaths, "
+                f"the susceptible ({listing(moving)}) change even without infection, as by births, "
                 "vaccination or waning, so the end depends on the whole course."
             )
+        if any(slopes[name].has(sp.Min, sp.Max, sp.Piecewise) for name in (*S, *x)):
+            raise NotApplicable("a rate switches its form during the outbreak.")
         forces = sp.Matrix([sp.factor_terms(sp.cancel(-slopes[name] / name)) for name in S])
         self.f = forces.jacobian(x).applyfunc(tidy)
-        if self.f.has(*slopes) or any(force == 0 for force in forces):
+        if self.f.has(*slopes) or any(f == 0 or emptied(f, x) != 0 for f in forces):
             raise NotApplicable(
                 "the force of infection is not a fixed weighted sum of the infected (it saturates, "
                 "or the population in it changes), or the infected become susceptible again."
@@ -69,13 +75,13 @@ class FinalSize:
         entries = self.C.row_join(sp.Matrix([start.get(name, 0) for name in x]))
         T = time_spent(self.V, entries)
         exposure = (self.f * T).applyfunc(tidy)
-        names = named("A", exposure[:, :-1]), named("b", exposure[:, -1])
+        names = named("H", exposure[:, :-1]), named("h", exposure[:, -1])
         if len(S) == 1:
-            names = (fresh("A", model), exposure[0]), (fresh("b", model, real=True), exposure[1])
+            names = (fresh("H", model), exposure[0]), (fresh("h", model, real=True), exposure[1])
         why = f"The force of infection on {listing(S)} that one new case exerts in all."
         since = [*self.form, *zip(self.V * T, entries, strict=True)]
-        A = d.conclude(*names[0], why, since=since, rule="integrate", name="A")
-        b = d.define(*names[1], "The same from those infected at the start.", name="b")
+        A = d.conclude(*names[0], why, since=since, rule="integrate")
+        b = d.define(*names[1], "The same from those infected at the start.")
         lost = [start[name] - last for name, last in zip(S, end, strict=True)]
         logs = [sp.log(start[name] / last) for name, last in zip(S, end, strict=True)]
         why = "Divide each susceptible equation by its compartment, and integrate over all time."

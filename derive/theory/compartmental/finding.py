@@ -13,6 +13,7 @@ from derive.proof.conditions import require_equal
 from derive.proof.document import Document, Formula, Heading, Inline, Paragraph, Table
 from derive.proof.expressions import equation
 from derive.proof.ledger import Options
+from derive.proof.presentation import present
 from derive.theory.compartmental.rates import is_long
 
 # Processor seconds for one search for a closed form. After that, the number must do.
@@ -40,7 +41,7 @@ class Comparison:
 
     @property
     def agrees(self) -> bool:
-        return self.error <= self.tolerance
+        return bool(self.error <= self.tolerance)
 
 
 class Finding(Derivation):
@@ -58,6 +59,8 @@ class Finding(Derivation):
         self.values: dict[str, float] = {}
         #: "forward" or "backward", for a bifurcation.
         self.direction: str | None = None
+        #: The value of each symbol that the steps introduce, where it has one.
+        self.symbols: dict[sp.Symbol, float] = {}
         self.notes: list[str] = []
         self.checks: list[Comparison] = []
 
@@ -82,11 +85,11 @@ class Finding(Derivation):
 
     def record(self, name: str, value: float | None) -> None:
         if value is not None and math.isfinite(value):
-            self.values[name] = value
+            self.values[name] = float(value)
 
-    def summary(self) -> Document:
+    def summary(self, notes: Iterable[str]) -> Document:
         """The notes, numbers and checks, without the steps."""
-        document = Document(*map(Paragraph, self.notes))
+        document = Document(*map(Paragraph, notes))
         checked = {check.quantity: check for check in self.checks}
         rows: list[list[Inline]] = []
         for name in dict.fromkeys([*self.values, *checked]):
@@ -105,12 +108,13 @@ class Finding(Derivation):
             document.add(Paragraph(f"Numerical: {'; '.join(methods)}."))
         return document
 
+    def working(self) -> Document:
+        """The steps alone."""
+        blocks = present(self.steps, lambda step: step.number).blocks
+        return Document(*(shown(each) if isinstance(each, Formula) else each for each in blocks))
+
     def document(self, level: int = 3) -> Document:
-        blocks = [
-            shown(block) if isinstance(block, Formula) else block
-            for block in super().document(level).blocks
-        ]
-        return Document(*blocks or [Heading(self.title, level)], self.summary())
+        return Document(Heading(self.title, level), self.working(), self.summary(self.notes))
 
 
 def shown(formula: Formula) -> Formula | Paragraph:

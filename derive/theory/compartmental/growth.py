@@ -1,4 +1,4 @@
-"""The early growth rate of any model, and the distribution of its generation time."""
+"""The early growth rate of any model."""
 
 import numpy as np
 import sympy as sp
@@ -8,9 +8,9 @@ from derive.proof import Step, TimeLimitExceeded, time_limit
 from derive.theory.compartmental.finding import PATIENCE, Finding
 from derive.theory.compartmental.graphs import loops
 from derive.theory.compartmental.linearisation import Linearisation
-from derive.theory.compartmental.numbers import number, numeric_matrix, perron
+from derive.theory.compartmental.numbers import numeric_matrix, perron
 from derive.theory.compartmental.radius import rightmost
-from derive.theory.compartmental.rates import factored, fresh, is_long, listing, tidy
+from derive.theory.compartmental.rates import fresh, is_long, tidy
 
 
 def spreading(linear: Linearisation) -> list[list[int]]:
@@ -36,6 +36,8 @@ def growth_rate(linear: Linearisation) -> Finding:
         why = "The growth rate is the largest real root."
         law = d.conclude(0, pencil, why, matrices, since=(), rule="eigenvalue", name="equation")
     parts = [(linear.F - linear.V).extract(block, block) for block in blocks]
+    if parts[0].rows > 2 and law.lhs == 1 and len(set(linear.V.diagonal())) <= 2:
+        parts = _companion(law.rhs, r) or parts
     roots = [rightmost(part) for part in parts]
     if all(root is not None for root in roots):
         d.formula = sp.Max(*roots, evaluate=False) if len(roots) > 1 else roots[0]
@@ -54,6 +56,15 @@ def growth_rate(linear: Linearisation) -> Finding:
     return d
 
 
+def _companion(K: sp.Expr, r: sp.Symbol) -> list[sp.Matrix]:
+    """A matrix with the roots of K(r) = 1, if shared rates bring that down to a quadratic."""
+    if is_long(K, 300) or any(power.exp < -2 for power in K.atoms(sp.Pow) if power.base.has(r)):
+        return []
+    lead, *rest = sp.Poly(sp.numer(sp.cancel(1 - K)), r).all_coeffs()
+    row = [tidy(-each / lead) for each in rest]
+    return [sp.Matrix([row, [1, 0]] if len(row) == 2 else [row])] if len(row) <= 2 else []
+
+
 def _euler_lotka(d: Finding, linear: Linearisation, r: sp.Symbol, matrices: list[Step]) -> Step:
     T = linear.transfer(r)
     K = linear.spelled_out(linear.B * T)
@@ -68,113 +79,3 @@ def _euler_lotka(d: Finding, linear: Linearisation, r: sp.Symbol, matrices: list
     else:
         sides = 0, sp.Determinant(sp.ImmutableMatrix(sp.eye(K.rows) - K))
     return d.conclude(*sides, why, matrices, since=linear.certificate(T, r), name="equation")
-
-
-def generation_time(linear: Linearisation) -> Finding:
-    """The time from a case's infection to that of a case which it causes."""
-    spreading(linear)
-    try:
-        with time_limit(2 * PATIENCE):
-            return _generation_time(linear)
-    except TimeLimitExceeded:
-        raise NotApplicable("the inverse of V is too large to write out.") from None
-
-
-def _generation_time(linear: Linearisation) -> Finding:
-    setting, model = linear.setting, linear.setting.model
-    d, matrices = linear.start("Generation time")
-    s = fresh("s", model, nonnegative=True)
-    T = linear.transfer(s)
-    K = linear.B * T
-    shares, numbers = _shares(d, linear, K.xreplace({s: 0}))
-    kernel = sp.Add(*(p * K[ij] / K[ij].xreplace({s: 0}) for ij, p in shares.items()))
-    values = {**setting.values, **numbers}
-
-    def spelled(expression: sp.Expr) -> sp.Expr:
-        return tidy(linear.spelled_out(tidy(expression)))
-
-    transform = d.conclude(
-        sp.Function("G")(s),
-        spelled(kernel),
-        "The Laplace transform of its density: the cases caused at each age of infection, "
-        "discounted at the rate s, as a share of all.",
-        matrices,
-        since=linear.certificate(T, s),
-        name="transform",
-    )
-    _density(d, linear, kernel, s, transform)
-    slope = kernel.diff(s)
-    first, second = slope.xreplace({s: 0}), slope.diff(s).xreplace({s: 0})
-    for name, symbol, formula, why in (
-        ("variance", "v_g", spelled(second - first**2), "Its variance is G″(0) − G′(0)²."),
-        ("mean", "T_g", spelled(-first), "Its mean is −G′(0)."),
-    ):
-        symbol = fresh(symbol, model)
-        d.conclude(symbol, formula, why, [transform], since=(), rule="differentiate", name=name)
-        d.formula, d.value = formula, number(formula, values)
-        d.record(name, d.value)
-    return d
-
-
-def _shares(
-    d: Finding, linear: Linearisation, K: sp.Matrix
-) -> tuple[dict[tuple[int, int], sp.Expr], dict[sp.Symbol, sp.Expr]]:
-    """The share of each entry of K in a long chain of infection, and the values of those shares."""
-    blocks, setting = loops(K), linear.setting
-    numbers = numeric_matrix(linear.spelled_out(K), setting.values) if K.rows > 1 else None
-    block = blocks[0]
-    if numbers is not None:
-        block = max(blocks, key=lambda each: perron(numbers[np.ix_(each, each)])[0])
-    if len(blocks) > 1:
-        which = "the first" if numbers is None else "that with the largest R0"
-        kinds = listing(linear.kinds[i] for i in block)
-        d.notes.append(f"Each strain has its own generation time. This is {which}: {kinds}.")
-    links = [(i, j) for i, j in K.todok() if i in block and j in block]
-    if len(links) == len(block):  # One cycle: its links take turns.
-        return dict.fromkeys(links, sp.Rational(1, len(links))), {}
-    shares = {(i, j): fresh(f"p_{i + 1}_{j + 1}", setting.model) for i, j in links}
-    d.notes.append(
-        f"p_i_j is the share of the links from kind j to kind i ({listing(linear.kinds)}) in a long "
-        "chain of infection: u_i·K_ij·w_j/(R0·u·w), with u and w the eigenvectors of K."
-    )
-    values = {}
-    if numbers is not None:
-        root, left, right = perron(numbers[np.ix_(block, block)])
-        for (i, j), share in shares.items() if root > 0 else ():
-            size = left[block.index(i)] * numbers[i, j] * right[block.index(j)]
-            values[share] = sp.Rational(size / (root * left @ right))
-            d.record(share.name, float(values[share]))
-    return shares, values
-
-
-def _density(
-    d: Finding, linear: Linearisation, kernel: sp.Expr, s: sp.Symbol, transform: Step
-) -> None:
-    """Invert the transform by partial fractions, if its poles are the rates of leaving."""
-    rates = list(dict.fromkeys(linear.leaving.diagonal()))
-    bases = {p.base for p in kernel.atoms(sp.Pow) if p.exp.is_negative and p.base.has(s)}
-    rates = [rate for rate in rates if s + rate in bases]
-    sizes = [linear.setting.value(linear.spelled_out(rate)) for rate in rates]
-    if len(rates) != len(bases) or len(rates) > 3 or is_long(kernel, 120):
-        return
-    age = fresh("a", linear.setting.model)
-    density, fractions = sp.S.Zero, sp.S.Zero
-    for rate in rates:
-        order = linear.leaving.diagonal().values().count(rate)
-        regular = sp.factor(kernel * (s + rate) ** order)
-        for k in range(order):
-            weight = factored(regular.diff(s, k).xreplace({s: -rate}) / sp.factorial(k))
-            fractions += weight / (s + rate) ** (order - k)
-            shape = age ** (order - k - 1) / sp.factorial(order - k - 1) * sp.exp(-rate * age)
-            density += weight * shape
-    d.conclude(
-        sp.Function("g")(age),
-        density,
-        "Its density, by partial fractions.",
-        [transform],
-        since=[(fractions, kernel)],
-        rule="invert",
-        name="density",
-    )
-    if None not in sizes and len(set(sizes)) < len(sizes):
-        d.notes.append("Two rates of leaving are equal at these values: take the density's limit.")

@@ -38,6 +38,8 @@ class _Contact:
     resources: frozenset[sp.Symbol]
     agents: frozenset[sp.Symbol]
     target: sp.Symbol
+    #: Whether the resource itself moves to the target.
+    converts: bool = False
 
 
 class _Wiring:
@@ -47,6 +49,11 @@ class _Wiring:
         self.compartments = model.compartments
         names = set(model.compartments)
         self.needs = {flow: supports(flow.rate, names) for flow in model.flows}
+        # In σ·E·(1 + a·R), R only speeds up a case. In β·S·(I + imports), I is an agent.
+        cases = {f.target for f, sets in self.needs.items() if any(len(s) > 1 for s in sets)}
+        for flow, sets in self.needs.items():
+            if flow.source is None or flow.source in cases:
+                self.needs[flow] = {s for s in sets if not any(each and each < s for each in sets)}
         gains = [(f, s) for f, sets in self.needs.items() for s in sets if f.target is not None]
         self.links: set[Edge] = {(*s, f.target) for f, s in gains if len(s) == 1}
         self.moves = {(f.source, f.target) for f, s in gains if s == {f.source}}
@@ -61,7 +68,9 @@ class _Wiring:
         for flow, each in self.pairs:
             resources = frozenset({flow.source} & each or used_up[each] - {flow.target})
             if resources:
-                self.contacts.append(_Contact(resources, each - resources, flow.target))
+                self.contacts.append(
+                    _Contact(resources, each - resources, flow.target, flow.source in each)
+                )
 
     def loops(self, contacts: Sequence[_Contact], links: set[Edge]) -> list[set[sp.Symbol]]:
         """The loops that pass through a contact."""
@@ -81,13 +90,17 @@ class _Wiring:
         found = self.loops(self.contacts, links)
         if any(self.feeding(loop) <= loop for loop in found):
             found = self.loops(self.contacts, {edge for edge in links if edge[0] not in pools})
-        return [loop for loop in found if not self.feeding(loop) <= loop]
+        found = [loop for loop in found if not self.feeding(loop) <= loop]
+        # What merely multiplies where there is infection, as immune cells do, is not infection.
+        converted = {contact.target for contact in self.contacts if contact.converts}
+        infected = set().union(*found)
+        return [loop for loop in found if loop & converted or not self.feeding(loop) <= infected]
 
     def by_production(self) -> list[set[sp.Symbol]]:
         """For equations without the susceptible, such as I' = β(N − I)I − γI, or linear ones."""
         made = [_Contact(frozenset(), frozenset([a]), b) for a, b in self.links - self.moves]
         # Where the equations do not show which partner is used up, try each as the agent.
-        made += [_Contact(frozenset(), s - self.supplied or s, f.target) for f, s in self.pairs]
+        made += [_Contact(frozenset(), s, f.target) for f, s in self.pairs]
         return self.loops(made, self.moves)
 
 
@@ -103,7 +116,7 @@ def _infer_infected(wiring: _Wiring) -> set[sp.Symbol]:
     if not found:
         raise InputError(
             "found no transmission: no compartment brings about more of itself. "
-            f"Check the rate of infection. If there are infected compartments all the same: {_CURE}"
+            f"Check the rate of infection. Or say which compartments are infected. {_CURE}"
         )
     if doubtful:
         choices = " or among ".join("{" + listing(sorted(loop, key=str)) + "}" for loop in found)
@@ -190,7 +203,7 @@ def infer(model: CompartmentModel) -> Infection:
     ]
     if made and not model.new_infections:
         notes.append(
-            f"Counted as transitions, not as new infections: {listing(each.arrow for each in made)}. For "
+            f"Counted as transitions, not new infections: {listing(f.arrow for f in made)}. For "
             "shedding or infected births that is a choice, which changes R0 but not whether it "
             "exceeds 1; a line 'new infections: …' makes the other."
         )

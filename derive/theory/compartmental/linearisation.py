@@ -16,7 +16,7 @@ from derive.theory.compartmental.finding import Finding, named
 from derive.theory.compartmental.graphs import arrows, components, reached
 from derive.theory.compartmental.numbers import numeric_matrix
 from derive.theory.compartmental.rates import emptied, factored, fresh, listing, tidy, undefined
-from derive.theory.compartmental.routes import time_spent
+from derive.theory.compartmental.routes import stays, time_spent
 from derive.theory.compartmental.setting import Setting
 
 
@@ -70,9 +70,9 @@ class Linearisation:
                     F[place[flow.target], j] += slope
                 elif flow.target in place:
                     V[place[flow.target], j] -= slope
-        return F.applyfunc(tidy), V.applyfunc(
-            lambda entry: min(entry, entry.expand(), key=sp.count_ops)
-        )
+        for j in range(V.rows):
+            V[j, j] = tidy(V[j, j])
+        return F, V
 
     def _with_exponents(self, rate: sp.Expr) -> sp.Expr:
         """The slope of Iᵖ at 0 is 0, 1 or infinite: it has no formula in p."""
@@ -143,6 +143,19 @@ class Linearisation:
     def transfer(self, shift: sp.Expr = sp.S.Zero) -> sp.Matrix:
         """(V + shift)⁻¹·C."""
         return time_spent(self.leaving + shift * sp.eye(self.V.rows), self.C)
+
+    def routes(self, cause: int, effect: int, shift: sp.Expr = sp.S.Zero) -> dict[str, sp.Expr]:
+        """The cases of one kind that a case of another causes, by the path that it has taken."""
+        found: dict[str, sp.Expr] = {}
+        V = self.leaving + shift * sp.eye(self.V.rows)
+        for j, paths in enumerate(stays(V, self.C.col(cause))):
+            for path, time in paths.items() if self.B[effect, j] != 0 else ():
+                names = ["…" if i is None else str(self.infected[i]) for i in path]
+                label = " → ".join(names if len(names) < 7 else [*names[:2], "…", *names[-2:]])
+                while label in found:
+                    label += "′"
+                found[label] = self.B[effect, j] * time
+        return found
 
     def certificate(self, T: sp.Matrix, shift: sp.Expr = sp.S.Zero) -> list[tuple[sp.Expr, ...]]:
         """The identities F = C·B and (V + shift)·T = C, entry by entry."""

@@ -1,7 +1,7 @@
 """What can be read from the form of a rate, whatever its symbols are called."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from itertools import islice, product
 
 import sympy as sp
@@ -24,7 +24,7 @@ def undefined(expression: sp.Basic) -> bool:
 
 
 def supports(rate: sp.Expr, compartments: Set[sp.Symbol]) -> set[Support]:
-    """The smallest sets of compartments that, once occupied, make the rate flow.
+    """The sets of compartments that, once occupied, make the rate flow.
 
     >>> S, I, A, N = sp.symbols("S I A N")
     >>> sorted(sorted(map(str, each)) for each in supports(S * (I + A) / N, {S, I, A, N}))
@@ -48,7 +48,7 @@ def supports(rate: sp.Expr, compartments: Set[sp.Symbol]) -> set[Support]:
         return found
     parts = _vanishing_arguments(rate, compartments)
     if not parts and (rate.is_Add or isinstance(rate, sp.Max)):
-        parts = list(rate.args)
+        parts = [part for part in rate.args if not part.could_extract_minus_sign()]
     if isinstance(rate, sp.Piecewise):
         parts = [branch.expr for branch in rate.args]
     return _smallest(
@@ -69,9 +69,10 @@ def _vanishing_arguments(rate: sp.Expr, compartments: Set[sp.Symbol]) -> list[sp
 
 
 def _smallest(sets: set[Support]) -> set[Support]:
-    if len(set(map(len, sets))) == 1:
+    """Without the sets that hold a smaller contact: what else they hold only modifies it."""
+    if max(map(len, sets), default=0) < 3:
         return sets
-    return {each for each in sets if not any(other < each for other in sets)}
+    return {each for each in sets if not any(len(less) > 1 and less < each for less in sets)}
 
 
 def net_rates(flows: Iterable[Flow], compartments: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
@@ -94,7 +95,7 @@ def fresh(name: str, model: CompartmentModel, **assumptions: bool) -> sp.Symbol:
     """A symbol whose name the model does not use."""
     taken = {each.name for each in (*model.compartments, *model.parameters, model.time)}
     while name in taken:
-        name += "_a"
+        name += "_1"
     return sp.Symbol(name, **(assumptions or {"positive": True}))
 
 
@@ -120,19 +121,31 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     return min(factored(expression), expression, key=sp.count_ops)
 
 
-def factored(expression: sp.Expr) -> sp.Expr:
+def factored(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> sp.Expr:
     """In factors, each with the sign that a reader expects: β(1 − p), not −β(p − 1)."""
     coefficient, factors = sp.factor(expression).as_coeff_mul()
     turned = []
     for base, power in (factor.as_base_exp() for factor in factors):
-        small = base.xreplace(dict.fromkeys(base.free_symbols, sp.Rational(1, 100)))
-        if base.is_Add and power.is_Integer and small.is_negative:
+        small = base.xreplace(
+            dict.fromkeys(base.free_symbols, sp.Rational(1, 100)) | dict(values or {})
+        )
+        if base.is_Add and power.is_odd and small.is_negative:
             base, coefficient = -base, coefficient * (-1) ** power
-        turned.append([base, power])
+        turned.append([_with_complement(base, expression) if base.is_Add else base, power])
     for each in sorted(turned, key=lambda pair: -pair[1] if pair[1].is_Integer else 0):
         if coefficient < 0 and each[1].is_odd and each[0].is_Add and not each[0].is_nonnegative:
             each[0], coefficient = -each[0], -coefficient
     return sp.Mul(coefficient, *(base**power for base, power in turned))
+
+
+def _with_complement(total: sp.Expr, original: sp.Expr) -> sp.Expr:
+    """a·(1 − p) + b·p for a − a·p + b·p, where the user wrote 1 − p."""
+    for p in sorted(total.free_symbols, key=str):
+        if original.has(1 - p) and not total.diff(p).has(p):
+            a, b = (sp.expand(total.xreplace({p: end})) for end in (sp.S.Zero, sp.S.One))
+            if a.is_nonnegative and b.is_nonnegative and not total.is_nonnegative:
+                return sp.factor(a) * (1 - p) + sp.factor(b) * p
+    return total
 
 
 def is_long(expression: sp.Basic, most: int) -> bool:

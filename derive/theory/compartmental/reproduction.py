@@ -13,9 +13,7 @@ from derive.theory.compartmental.linearisation import Linearisation
 from derive.theory.compartmental.numbers import numeric_matrix, perron
 from derive.theory.compartmental.radius import rightmost, round_trip
 from derive.theory.compartmental.rates import fresh, is_long, listing, tidy
-from derive.theory.compartmental.routes import stays
-
-_MOST_ROUTES_NAMED = 12
+from derive.theory.compartmental.routes import MOST_ROUTES
 
 
 def r0(linear: Linearisation) -> Finding:
@@ -56,11 +54,11 @@ def _by_routes(linear: Linearisation) -> Finding:
         d.conclude(R0, 0, why, matrices, since=linear.certificate(T), rule="eigenvalue")
         d.formula = sp.S.Zero
         return d
-    starts = listing(linear.kinds)
+    starts = listing(linear.kinds) + ", …" * (len(linear.C.todok()) > K.rows)
     times = d.conclude(
         *named("T", T),
         f"The time that a new case spends in each compartment: V·T = C, where a column of C "
-        f"says where one kind of case starts (in {starts}{', …' * (len(linear.C.todok()) > K.rows)}).",
+        f"says where one kind of case starts (in {starts}).",
         matrices,
         since=linear.certificate(T),
         name="T",
@@ -84,26 +82,13 @@ def _under_one_root(formula: sp.Expr) -> sp.Expr:
     degree = lcm(
         *(sp.S(power).q for power in formula.as_powers_dict().values() if sp.S(power).is_Rational)
     )
-    if degree == 1 or not formula.is_Mul:
+    if degree == 1 or formula.is_Add:
         return formula
-    return sp.Pow(formula**degree, sp.Rational(1, degree), evaluate=False)
-
-
-def _routes(linear: Linearisation, cause: int, effect: int) -> dict[str, sp.Expr]:
-    """The cases of one kind that a case of another causes, by the path that it has taken."""
-    found = {}
-    for j, paths in enumerate(stays(linear.leaving, linear.C.col(cause))):
-        for path, time in paths.items() if linear.B[effect, j] != 0 else ():
-            names = ["…" if i is None else str(linear.infected[i]) for i in path]
-            label = " → ".join(names if len(names) < 7 else [*names[:2], "…", *names[-2:]])
-            found[label + "′" * sum(key.rstrip("′") == label for key in found)] = (
-                linear.B[effect, j] * time
-            )
-    return found
+    return sp.Pow(tidy(formula**degree), sp.Rational(1, degree), evaluate=False)
 
 
 def _one_kind(d: Finding, linear: Linearisation, R0: sp.Symbol, K: sp.Expr, times: Step) -> Step:
-    routes = _routes(linear, 0, 0)
+    routes = linear.routes(0, 0)
     total = sp.Add(*routes.values())
     why = "F has rank one, so R0 is each rate of infecting times the time spent at that rate"
     premises = [times]
@@ -111,7 +96,7 @@ def _one_kind(d: Finding, linear: Linearisation, R0: sp.Symbol, K: sp.Expr, time
         why += ": the sum over the routes"
         for count, (label, cases) in enumerate(routes.items(), 1):
             d.record(f"route {label}", linear.setting.value(linear.spelled_out(cases)))
-            if len(routes) <= _MOST_ROUTES_NAMED:
+            if len(routes) <= MOST_ROUTES:
                 name = fresh(f"R_{count}", linear.setting.model)
                 premises.append(d.define(name, cases, f"Cases caused at the end of {label}."))
     return d.conclude(R0, total, why + ".", premises, since=[(total, K)], rule="eigenvalue")
@@ -129,7 +114,7 @@ def _several_kinds(
     short, entries = sp.zeros(K.rows), {}
     for i, j in K.todok():
         short[i, j] = fresh(f"K_{i + 1}{'_' * (K.rows > 9)}{j + 1}", model)
-        entries[short[i, j]] = sp.Add(*_routes(linear, j, i).values())
+        entries[short[i, j]] = sp.Add(*linear.routes(j, i).values())
         label = f"cases in {kinds[i]} from one in {kinds[j]}"
         d.record(label, linear.setting.value(linear.spelled_out(K[i, j])))
     matrix = d.conclude(

@@ -6,7 +6,7 @@ from derive.theory.compartmental.graphs import arrows, components
 
 #: The weight of each path through the compartments. None stands for several paths.
 Routes = dict[tuple[int | None, ...], sp.Expr]
-_MOST_ROUTES = 12
+MOST_ROUTES = 12
 
 
 def stays(V: sp.Matrix, entry: sp.Matrix) -> list[Routes]:
@@ -20,7 +20,7 @@ def stays(V: sp.Matrix, entry: sp.Matrix) -> list[Routes]:
             for j, i in feeders:
                 if i == door and j not in block:
                     arrivals |= {path: -V[i, j] * time for path, time in times[j].items()}
-            if len(arrivals) > _MOST_ROUTES:
+            if len(arrivals) > MOST_ROUTES:
                 arrivals = {(None,): sp.Add(*arrivals.values())}
             for b, i in enumerate(block):
                 onward = (door,) if i == door else (door, i)

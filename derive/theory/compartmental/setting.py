@@ -29,20 +29,47 @@ class Setting:
             for flow in model.flows
             if flow.target in self.infected
             and flow.source not in self.infected
-            and emptied(flow.rate, self.infected) not in (sp.S.Zero, sp.nan)
+            and emptied(self._without_switches(flow.rate), self.infected) not in (sp.S.Zero, sp.nan)
         ]
-        local = {flow: self._without_imports(flow) for flow in self.imports}
-        self.model = rewired(self.whole, lambda flow: local.get(flow, flow).rate)
-        self.infection = replace(
-            self.infection, new=tuple(local.get(flow, flow) for flow in self.infection.new)
-        )
         if self.imports:
             self.notes.append(
-                f"{listing(each.arrow for each in self.imports)} brings infection in from outside, so the "
-                "model has no disease-free state. These results are for the model without that."
+                f"{self._importing} brings infection in from outside, so the model has no "
+                "disease-free state. These results are for the model without that."
             )
+        #: The model as it is near the disease-free state.
+        self.model = rewired(self.whole, self._near_rest)
+        self.new_as_given = self.infection.new
+        new = (flow._replace(rate=self._near_rest(flow)) for flow in self.infection.new)
+        self.infection = replace(self.infection, new=tuple(new))
 
-    def _without_imports(self, flow: Flow) -> Flow:
+    @property
+    def _importing(self) -> str:
+        return listing(flow.arrow for flow in self.imports)
+
+    def _near_rest(self, flow: Flow) -> sp.Expr:
+        rate = self._without_switches(flow.rate)
+        return self._without_imports(flow._replace(rate=rate)) if flow in self.imports else rate
+
+    def _without_switches(self, rate: sp.Expr) -> sp.Expr:
+        """Each min, max or condition on the infected, as it stands while they are few."""
+        model = self.whole
+        if not rate.has(sp.Min, sp.Max, sp.Piecewise):
+            return rate
+        point = dict.fromkeys(rate.free_symbols, sp.S.One) | {**model.values, **model.initial}
+        few = point | dict.fromkeys(self.infected, sp.Rational(1, 10**30))
+
+        def branch(node: sp.Expr) -> sp.Expr:
+            if not node.has(*self.infected) or node.has(model.time):
+                return node
+            if isinstance(node, sp.Piecewise):
+                return next((part for part, when in node.args if when.xreplace(few)), node)
+            sizes = [emptied(part, self.infected).xreplace(point) for part in node.args]
+            best = node.func(*sizes)
+            return node.args[sizes.index(best)] if sizes.count(best) == 1 else node
+
+        return rate.replace(lambda node: isinstance(node, sp.Min | sp.Max | sp.Piecewise), branch)
+
+    def _without_imports(self, flow: Flow) -> sp.Expr:
         local = [term for term in terms(flow.rate) if sp.numer(term).has(*self.infected)]
         rate = sp.factor_terms(sp.Add(*local))
         if emptied(rate, self.infected) != 0:
@@ -50,7 +77,7 @@ class Setting:
                 f"{flow.arrow} flows when nobody is infected, so there is no disease-free state. "
                 "Set the rate of importation to 0."
             )
-        return Flow(flow.source, flow.target, rate)
+        return rate
 
     @cached_property
     def slopes(self) -> dict[sp.Symbol, sp.Expr]:
@@ -82,7 +109,7 @@ class Setting:
     def require_no_imports(self, result: str) -> None:
         if self.imports:
             raise NotApplicable(
-                f"{listing(each.arrow for each in self.imports)} brings infection in from outside, and "
+                f"{self._importing} brings infection in from outside, and "
                 f"{result} needs a model without that. Set the rate of importation to 0."
             )
 

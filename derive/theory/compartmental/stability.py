@@ -19,7 +19,9 @@ _LARGEST_HURWITZ = 4
 def jacobian(found: Endemic) -> tuple[list[sp.Symbol], sp.Matrix]:
     """The compartments left when each conserved total has fixed one, and the Jacobian in them."""
     laws = [law - name for name, law in found.totals.items()]
-    order = sorted(reversed(found.slopes), key=lambda name: name in found.setting.infected)
+    # The last uninfected compartments are the ones to fix: R, as a rule.
+    backwards = list(found.slopes)[::-1]
+    order = sorted(backwards, key=lambda name: name in found.setting.infected)
     solution = next(iter(sp.linsolve(laws, order))) if laws else order
     fixed = {name: size for name, size in zip(order, solution, strict=True) if size != name}
     names = [name for name in found.slopes if name not in fixed]
@@ -28,7 +30,7 @@ def jacobian(found: Endemic) -> tuple[list[sp.Symbol], sp.Matrix]:
 
 
 def stability(found: Endemic) -> Finding:
-    if found.branches == [] and not found.points:
+    if found.none:
         raise NotApplicable("there is no endemic equilibrium.")
     d = Finding("Stability of the endemic equilibria")
     names, J = jacobian(found)
@@ -39,12 +41,12 @@ def stability(found: Endemic) -> Finding:
     why = "An equilibrium is stable if every root s has a negative real part."
     pencil = sp.Determinant(s * sp.Identity(J.rows) - step.lhs)
     step = d.conclude(0, pencil, why, [step], since=(), rule="eigenvalue")
-    explicit = [branch for branch in found.branches or () if branch.root is None]
+    explicit = [branch for branch in found.branches if branch.root is None]
     if J.rows <= _LARGEST_HURWITZ and J.rows * len(J.free_symbols - {*names}) <= 30:
         with suppress(TimeLimitExceeded), time_limit(PATIENCE / 2):
             for branch in explicit:
                 _routh_hurwitz(d, J, s, branch, found, step)
-    for count, point in enumerate(found.points or (), 1):
+    for count, point in enumerate(found.points, 1):
         matrix = numeric_matrix(J, {**found.values, **{x: sp.Float(v) for x, v in point.items()}})
         if matrix is None:
             continue
@@ -58,7 +60,7 @@ def stability(found: Endemic) -> Finding:
             verdict = "marginal: the linearisation does not decide"
         d.notes.append(f"{label('At these values the equilibrium', count, found)} is {verdict}.")
         d.value = float(root.real) if count == 1 else d.value
-    if found.points == []:
+    if found.complete and not found.points:
         d.notes.append("At these values there is no endemic equilibrium.")
     return d
 
@@ -90,7 +92,7 @@ def _routh_hurwitz(
 
 
 def _where_it_exists(branch: Branch) -> dict[sp.Symbol, sp.Expr]:
-    """One parameter in terms of a new positive one, so that a size is positive just when that is."""
+    """A parameter in terms of a new one, which is positive just where some size is."""
     for size in branch.sizes.values():
         doubtful = sp.Mul(*(factor for factor in sp.Mul.make_args(size) if sign(factor) != 1))
         for name in sorted(doubtful.free_symbols, key=str):

@@ -7,6 +7,9 @@ or waning restore them, z settles, and the sign of one coefficient tells a forwa
 a backward one (Castillo-Chavez & Song 2004, Mathematical Biosciences and Engineering 1, 361–404).
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import sympy as sp
 
@@ -14,6 +17,7 @@ from derive.models.compartments import CompartmentModel, Flow
 from derive.models.errors import NotApplicable
 from derive.models.rewiring import rewired
 from derive.proof import TimeLimitExceeded, time_limit
+from derive.proof.normal_forms import generators
 from derive.theory.compartmental.conservation import conserved
 from derive.theory.compartmental.finding import PATIENCE
 from derive.theory.compartmental.graphs import loops
@@ -130,6 +134,8 @@ class SlowMode:
         J = sp.Matrix.hstack(sp.zeros(len(y), 0), *(self._along(y, {name: 1}) for name in y))
         right, left = (_null_space(matrix) for matrix in (J, J.T))
         laws = conserved({name: self.setting.slopes[name] for name in (*y, *x)})
+        if len(conserved({name: self._slopes[name] for name in (*y, *x)})) < len(laws):
+            raise NotApplicable("scaling these new infections would change a conserved total.")
         laws = [law for law in laws if y and law.has(*y)]
         self.closed = right.cols > len(laws)
         if self.closed:
@@ -167,6 +173,11 @@ def slow_mode(linear: Linearisation) -> SlowMode:
         raise NotApplicable(
             "the strains cross their thresholds one by one. Analyse a model of one strain."
         )
+    if moves := [flow for flow in linear.setting.infection.new if flow.source in linear.infected]:
+        raise NotApplicable(
+            f"the new infection {moves[0].arrow} starts among the infected, so it cannot be scaled "
+            "alone. Write it as a flow from the uninfected."
+        )
     if linear.setting.rest.kind == "start":
         raise NotApplicable("there is no disease-free equilibrium to expand about.")
     for symbolic in (True, False) if radius(linear) else (True,):
@@ -201,8 +212,17 @@ def _contact(flow: Flow, new: tuple[Flow, ...]) -> bool:
 
 
 def _null_space(matrix: sp.Matrix) -> sp.Matrix:
-    return matrix.to_DM().to_field().nullspace().to_Matrix().T if matrix.rows else matrix
+    return _over_a_field(matrix, lambda each: each.nullspace().transpose())
 
 
 def _inverse(matrix: sp.Matrix) -> sp.Matrix:
-    return matrix.to_DM().to_field().inv().to_Matrix() if matrix.rows else matrix
+    return _over_a_field(matrix, lambda each: each.inv())
+
+
+def _over_a_field(matrix: sp.Matrix, operation: Callable[[Any], Any]) -> sp.Matrix:
+    """Exact linear algebra on rational functions, with a symbol for each exp or root."""
+    if not matrix.rows:
+        return matrix
+    hidden = {atom: sp.Dummy() for atom in generators(sp.Tuple(*matrix)) if not atom.is_Symbol}
+    result = operation(matrix.xreplace(hidden).to_DM().to_field()).to_Matrix()
+    return result.xreplace({dummy: atom for atom, dummy in hidden.items()})
