@@ -78,7 +78,7 @@ def html_page(results: Sequence[Result]) -> str:
 
 
 def junit_xml(results: Sequence[Result]) -> bytes:
-    """A suite for each paper and a test for each claim. An erratum passes, as in the exit status."""
+    """A suite for each paper and a test for each claim. An erratum passes."""
     root = ElementTree.Element("testsuites", _totals("derive", results))
     for key, group in by_paper(results).items():
         suite = ElementTree.SubElement(root, "testsuite", _totals(key, group))

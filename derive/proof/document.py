@@ -28,6 +28,11 @@ _PREAMBLE = r"""\documentclass{article}
 """
 
 
+def whole_latex(body: str) -> str:
+    """The body as a document that pdfLaTeX compiles."""
+    return f"{_PREAMBLE}\n{body}\n\\end{{document}}\n"
+
+
 @dataclass(frozen=True)
 class Strong:
     text: str
@@ -255,7 +260,7 @@ class Document:
         body = "\n\n".join(block.latex() for block in self.blocks) + "\n"
         # A blank line before a display would add an empty line of text.
         body = body.replace("\n\n\\begin{equation*}", "\n\\begin{equation*}")
-        return f"{_PREAMBLE}\n{body}\n\\end{{document}}\n" if standalone else body
+        return whole_latex(body) if standalone else body
 
     def html(self) -> str:
         """An HTML fragment whose mathematics is MathML, which needs no script or network."""

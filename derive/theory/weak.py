@@ -11,7 +11,7 @@ from derive.models.periods import Period
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
 from derive.theory.renewal import MASS_ACTION, just_after, kernel, scaled_model, u, v, v0
-from derive.theory.symbols import I0, R0, S0, P, epsilon, kappa, t, t_p
+from derive.theory.symbols import R0, P, epsilon, t, t_p
 
 #: Slow time, and the peak's.
 tau, tau_p = sp.symbols("tau tau_p", real=True)
@@ -98,7 +98,7 @@ def weak_epidemic(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     d.substitute(slow["u"], tangent, "The susceptible fall along a tanh.", name="u by tau")
     rate = d.series(leading["memory"], epsilon, 1, "To leading order, V is the slope of U.")
     rate = d.substitute(rate, tangent, "Differentiate the tanh.", form=_with_sech, name="V")
-    bell = d.substitute(slow["v"], rate, "The infectious follow a sech².", name="v by tau")
+    d.substitute(slow["v"], rate, "The infectious follow a sech².", name="v by tau")
 
     excess = d.solve(slow["excess"], epsilon, "Return to R0.")
     peak_time = d.define(tau_p, epsilon * t_p, "The peak's time, in mean periods.")
@@ -135,6 +135,7 @@ def weak_epidemic(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
+@cache
 def weak_curve_for(period: Period, new_cases: sp.Expr = MASS_ACTION) -> Step:
     """The curve v(t) for this period, which has mean 1."""
     d = Derivation("A weak epidemic with a particular period")

@@ -29,13 +29,19 @@ TRUE = [
     (sp.gamma(p + 2) / sp.gamma(p), p * (p + 1)),
     ((1 - sp.tanh(x)) * sp.exp(2 * x), 2 / (1 + sp.exp(-2 * x))),
     (sp.Derivative(f(x) * g(x), x), f(x).diff(x) * g(x) + f(x) * g(x).diff(x)),
-    (sp.Integral(p * f(x) + g(x), (x, 0, 1)), p * sp.Integral(f(y), (y, 0, 1)) + sp.Integral(g(x), (x, 0, 1))),
-    (sp.Integral(f(x), (x, 0, sp.oo)) - sp.Integral(f(x), (x, 0, p)), sp.Integral(f(x), (x, p, sp.oo))),
+    (
+        sp.Integral(p * f(x) + g(x), (x, 0, 1)),
+        p * sp.Integral(f(y), (y, 0, 1)) + sp.Integral(g(x), (x, 0, 1)),
+    ),
+    (
+        sp.Integral(f(x), (x, 0, sp.oo)) - sp.Integral(f(x), (x, 0, p)),
+        sp.Integral(f(x), (x, p, sp.oo)),
+    ),
     (sp.Integral(sp.exp(-p * x), (x, 0, sp.oo)), 1 / p),
     (sp.Max(x, y) + sp.Min(x, y), x + y),
     (sp.Matrix([[1, p], [0, 1]]) ** 2, sp.Matrix([[1, 2 * p], [0, 1]])),
     (sp.Eq(f(x) + x, y), sp.Eq(y - x, f(x))),
-]  # fmt: skip
+]
 FALSE = {
     "flipped sign": (sp.tanh(x).diff(x), -(sp.sech(x) ** 2)),
     "dropped term": ((x + y) ** 2, x**2 + y**2),
