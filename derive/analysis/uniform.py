@@ -1,9 +1,8 @@
 """`method="uniform"`: one explicit formula for the outbreak at any R0 above 1, for any periods.
 
-`derive.theory.extensions.odds` states the formula. Here it gets its order, its peak and its cautions.
+`derive.theory.extensions.odds` states the formula. Here it gets its peak and its cautions.
 """
 
-import operator
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +11,8 @@ import numpy as np
 from derive.analysis.approximation import Approximation, Curve, NotApplicable, Peak
 from derive.analysis.wave import Wave, waves
 from derive.models.chebyshev import Array
-from derive.models.errors import InputError
 from derive.solvers.renewal import AccuracyWarning, kernel
+from derive.theory.extensions.orders import checked_order
 
 if TYPE_CHECKING:
     from derive.analysis.outbreak import Outbreak
@@ -28,18 +27,9 @@ CAUTION = 0.01
 _LEVEL = 1e-12
 
 
-def checked_order(order: Any, lowest: int = 0, highest: int = HIGHEST_ORDER) -> int:
-    try:
-        if not isinstance(order, bool) and lowest <= operator.index(order) <= highest:
-            return int(order)
-    except TypeError:
-        pass
-    raise InputError(f"the order must be a whole number from {lowest} to {highest}, not {order!r}.")
-
-
 def formula(outbreak: "Outbreak", order: int | None = None) -> Wave:
     """The formula with this outbreak's numbers in it."""
-    orders = DEFAULT_ORDERS if order is None else [checked_order(order)]
+    orders = DEFAULT_ORDERS if order is None else [checked_order(order, 0, HIGHEST_ORDER)]
     if not outbreak.r0 * (1 - outbreak.i0) > 1:
         raise NotApplicable("it describes an epidemic that grows, so it needs R0·(1 − I0) > 1.")
     with np.errstate(all="ignore"):

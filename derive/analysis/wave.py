@@ -31,8 +31,8 @@ class Wave:
     """An outbreak whose seed was infected by a past that grew from nothing.
 
     In that past the susceptible fraction was `before`, a little above 1, and the reproduction
-    number `before` times R0. The wave infects the share `size` of them and leaves `after`, at first at the rate
-    `growth`, and dies away at `ratio` times that rate.
+    number `before` times R0. The wave infects the share `size` of them and leaves `after`. It
+    rises at the rate `growth`, and dies away at `ratio` times that rate.
     """
 
     i0: float
