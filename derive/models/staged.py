@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Any
 
 from derive.models.compartments import CompartmentModel
-from derive.models.compartments.model import MOST_COMPARTMENTS
+from derive.models.compartments.assembly import MOST_COMPARTMENTS
 from derive.models.errors import InputError
 
 

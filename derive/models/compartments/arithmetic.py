@@ -7,7 +7,8 @@ its expressions through `build` and `substitute`.
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -15,13 +16,18 @@ from derive.models.errors import InputError
 
 MOST_NESTING = 40
 MOST_EXPONENT = 1000
-MOST_DIGITS = 1000
+MOST_DIGITS = 4000
 MOST_PARTS = 20_000
+MOST_PARTS_IN_ALL = 300_000
+MOST_CALLS_DEEP = 6
 MOST_ARGUMENTS = 20
+MOST_CASES = 200
 LARGEST_POWER_OF_TEN = 300
 
+COMPARISONS = (sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.Eq, sp.Ne)
 TIME = sp.Symbol("t", real=True)
 
+_HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh)
 _TOO_LARGE = (
     f"a number here lies outside 1e-{LARGEST_POWER_OF_TEN} to 1e{LARGEST_POWER_OF_TEN} or needs "
     f"more than {MOST_DIGITS} digits. Check the exponents, or change the units."
@@ -33,11 +39,27 @@ _UNDEFINED = (
 
 
 class DefinitionError(InputError):
-    """A fault in the definition of `name`; the reader knows where that stands."""
+    """A fault in `part`, a name or a flow's two ends. The reader knows where that stands."""
 
-    def __init__(self, message: str, name: sp.Symbol | None = None) -> None:
+    def __init__(self, message: str, part: object = None) -> None:
         super().__init__(message)
-        self.name = name
+        self.part = part
+
+
+class Tally:
+    """Counts the parts of many expressions, each of which is within the limits by itself."""
+
+    def __init__(self) -> None:
+        self.parts = 0
+
+    def add(self, expression: sp.Expr) -> sp.Expr:
+        self.parts += _extent(expression).parts
+        if self.parts > MOST_PARTS_IN_ALL:
+            raise InputError(
+                f"the model passes {MOST_PARTS_IN_ALL:,} names, numbers and operations here, once "
+                "its definitions are written out. Write it more simply."
+            )
+        return expression
 
 
 def plain(name: str) -> sp.Symbol:
@@ -59,13 +81,19 @@ def build(operation: Callable[..., Any], *arguments: Any) -> sp.Expr:
     """`operation(*arguments)`, unless that is undefined or past the limits."""
     if operation is sp.Pow:
         _check_power(*arguments)
-    elif operation in (sp.exp, sp.sinh, sp.cosh):
-        _check_growth(arguments[0])
+    elif operation is sp.exp:
+        _check_growth(*arguments)
+    elif operation in _HYPERBOLIC:
+        _check_hyperbolic(*arguments)
     elif operation in (sp.Min, sp.Max) and len(arguments) > MOST_ARGUMENTS:
         raise InputError(f"min and max take at most {MOST_ARGUMENTS} arguments.")
+    elif operation is sp.Piecewise and len(arguments) > MOST_CASES:
+        raise InputError(f"a choice has at most {MOST_CASES} cases.")
+    elif operation in COMPARISONS and sp.Tuple(*arguments).has(sp.Piecewise):
+        raise InputError("a condition cannot itself hold a choice. Move the inner one outside.")
     elif operation in (sp.Add, sp.Mul):
-        if sum(_extent(each)[0] for each in arguments) > MOST_PARTS:
-            raise _too_long()
+        if sum(_extent(each).parts for each in arguments) > MOST_PARTS:
+            raise too_long()
         if operation is sp.Mul and sum(map(_coefficient_digits, arguments)) > 10 * MOST_DIGITS:
             raise InputError(_TOO_LARGE)
     try:
@@ -79,9 +107,11 @@ def build(operation: Callable[..., Any], *arguments: Any) -> sp.Expr:
 
 def checked(expression: sp.Expr) -> sp.Expr:
     """The expression, if it is real and within the limits."""
-    parts, depth = _extent(expression)
+    parts, depth, calls = _extent(expression)
+    if calls > MOST_CALLS_DEEP:
+        raise InputError(f"functions and roots are nested more than {MOST_CALLS_DEEP} deep here.")
     if parts > MOST_PARTS:
-        raise _too_long()
+        raise too_long()
     if depth > MOST_NESTING:
         raise too_deep()
     if isinstance(expression, sp.Expr) and expression.is_number and not expression.is_Rational:
@@ -131,32 +161,42 @@ def resolve(definitions: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr
             circle[0],
         ) from None
     resolved: dict[sp.Symbol, sp.Expr] = {}
+    tally = Tally()
     for name in order:
         try:
-            resolved[name] = substitute(definitions[name], resolved)
+            resolved[name] = tally.add(substitute(definitions[name], resolved))
         except InputError as error:
             raise DefinitionError(f"in {name}, {error}", name) from None
     return resolved
 
 
-def _too_long() -> InputError:
+def too_long() -> InputError:
     return InputError(
         f"this has more than {MOST_PARTS} names, numbers and operations once its definitions "
         "are written out. Write it more simply."
     )
 
 
+class _Extent(NamedTuple):
+    parts: int
+    depth: int
+    calls: int
+
+
 @lru_cache(maxsize=2**16)
-def _extent(node: sp.Basic) -> tuple[int, int]:
-    """Parts and depth as written out in full. Each node is checked as it is first met."""
+def _extent(node: sp.Basic) -> _Extent:
+    """The size as written out in full. Each node is checked as it is first met."""
     if node in (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         raise InputError(_UNDEFINED)
     if node.is_Rational:
         _check_size(node)
     if node.is_Pow:
         _check_power(*node.args)
-    extents = [_extent(each) for each in node.args]
-    return 1 + sum(parts for parts, _ in extents), 1 + max((d for _, d in extents), default=0)
+    if not node.args:
+        return _Extent(1, 1, 0)
+    parts, depths, calls = zip(*map(_extent, node.args), strict=True)
+    is_call = not node.exp.is_Integer if node.is_Pow else node.is_Function
+    return _Extent(1 + sum(parts), 1 + max(depths), is_call + max(calls))
 
 
 def _coefficient_digits(expression: sp.Expr) -> float:
@@ -179,15 +219,23 @@ def _check_size(number: sp.Expr) -> None:
 
 
 def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
-    # SymPy splits 2^(x + 900) and 2^(900*x) at will, so their numbers count too.
-    sizes = [abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(exponent)]
-    size = abs(exponent.evalf(15)) if exponent.is_number else max(sizes)
-    if exponent.is_number and size > MOST_EXPONENT:
+    if not exponent.is_number:
+        return
+    size = exponent.evalf(15)
+    if abs(size) > MOST_EXPONENT:
         raise InputError(f"an exponent here is above {MOST_EXPONENT}, the largest allowed.")
-    if exponent.is_number and size * _coefficient_digits(base) > 10 * MOST_DIGITS:
-        raise InputError(_TOO_LARGE)
-    if base.is_number and base.is_negative and exponent.is_number and not exponent.is_integer:
+    if base.is_number and base.is_negative and not (size - int(size)).is_zero:
         raise InputError(_UNDEFINED)
+    # To simplify n^(p/q), SymPy factors n and may raise the factors to powers as high as p or q.
+    digits = _coefficient_digits(base)
+    if exponent.is_Rational and (
+        max(abs(exponent.p), exponent.q) * digits > 10 * MOST_DIGITS
+        or (exponent.q > 1 and digits > LARGEST_POWER_OF_TEN)
+    ):
+        raise InputError(
+            f"this power needs more than {MOST_DIGITS} digits to be kept exact. "
+            "Give its value as a decimal, or give the base a name."
+        )
 
 
 def _check_growth(argument: sp.Expr) -> None:
@@ -198,3 +246,13 @@ def _check_growth(argument: sp.Expr) -> None:
             _check_power(rest.args[0], factor)
     if argument.is_number and abs(argument.evalf(15)) > 1e6:
         raise InputError(_TOO_LARGE)
+
+
+def _check_hyperbolic(argument: sp.Expr) -> None:
+    # To learn whether these are real, SymPy multiplies out their arguments in complex numbers.
+    powers = [abs(each.exp) for each in argument.atoms(sp.Pow) if each.exp.is_Number]
+    if _extent(argument).parts > 50 or argument.has(*_HYPERBOLIC) or prod(powers) > 8:
+        raise InputError(
+            "sinh, cosh and tanh take only a short argument with low powers, and not each other. "
+            "Write this one with exp."
+        )

@@ -7,6 +7,7 @@ the budget goes outside, and a gain that it cannot pay comes from outside.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations, islice
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from derive.models.compartments.terms import (
     samples,
     split,
 )
+from derive.models.errors import InputError
 
 Equations = Mapping[sp.Symbol, Sequence[sp.Expr]]
 _ROUNDING = 1e-13
@@ -36,6 +38,7 @@ class _Gain(NamedTuple):
 
 def flows_from_equations(equations: Equations, values: Mapping) -> tuple[list[Flow], list[str]]:
     """Flows that add up to the equations, each given as its list of terms, and notes on them."""
+    values = {name: value.evalf(30) for name, value in values.items()}
     with np.errstate(all="ignore"):
         readings = [_Ledger(equations, values, keep_room=True)]
         if readings[0].kept_room:
@@ -115,7 +118,10 @@ class _Ledger:
             self._enter(source, None, _tidy(budget), kernel)
         for gain in gains:
             self._enter(None, gain.target, gain.coefficient, kernel)
-            if not kernel.is_Atom and gain.target in self.active and len(row) > 1:
+            # A factor such as N − I stands for a compartment without an equation: no loss is due.
+            implied = any(factor.is_Add for factor in sp.Mul.make_args(kernel))
+            contact = len(kernel.free_symbols & self.states) > 1 and not implied
+            if contact and gain.target in self.active:
                 self.notes.append(
                     f"The term {gain.coefficient * kernel} of {gain.target}' matches no loss in "
                     "another equation, and was taken to come from outside. Check for a slip."
@@ -133,7 +139,7 @@ class _Ledger:
         apart = [gain for gain in gains if not self._covers(losses, gain)]
         return sp.Add(*apart) - coefficient, apart
 
-    def _covers(self, budget: sp.Expr, cost: sp.Expr, small: set | None = None) -> bool:
+    def _covers(self, budget: sp.Expr, cost: sp.Expr, small: frozenset | None = None) -> bool:
         have, need = (samples(each, small or self.fractions) for each in (budget, cost))
         return bool(np.all(need <= have + _ROUNDING * abs(have)))
 
@@ -161,10 +167,12 @@ class _Ledger:
         own, shared = gain.coefficient.free_symbols, budget.free_symbols
         if gain.target not in self.active or own.isdisjoint(shared):
             return False
-        left = substitute(budget - gain.coefficient, self.values)
-        if left.is_number and left.is_negative:
-            return False
-        return self._covers(budget, gain.coefficient, self.fractions | (own - shared))
+        # A value that makes this undefined is reported when the model is made.
+        with suppress(InputError):
+            if substitute(budget - gain.coefficient, self.values).is_negative:
+                return False
+        shares = {name for name in own - shared if self.values.get(name, 0) <= 1}
+        return self._covers(budget, gain.coefficient, self.fractions | shares)
 
 
 def _tidy(remainder: sp.Expr) -> sp.Expr:

@@ -37,10 +37,9 @@ def decode(data: bytes) -> tuple[str, list[str]]:
             if declared := _DECLARATION.search(data):
                 encoding = (declared[1] or declared[2]).decode()
     if encoding is None:
-        text = data.decode("cp1252", errors="replace")
-        if re.sub("#[^\r\n]*", "", text).isascii():
-            return text, []
-        return text, [
+        if "\ufffd" not in re.sub("#[^\r\n]*", "", text := data.decode(errors="replace")):
+            return text, []  # Only comments are in doubt.
+        return data.decode("cp1252", errors="replace"), [
             "The file is not UTF-8, and was read as Windows-1252. If names look wrong, save it "
             "as UTF-8, or name its code page in a line such as 'encoding: cp1253'."
         ]

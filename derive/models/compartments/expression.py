@@ -61,6 +61,8 @@ class Parser:
         last = tokens[-1] if tokens else Token("end", "", 1, 1)
         self.tokens = [*tokens, Token("end", "", last.line, last.column + len(last.text))]
         self.place = self.depth = 0
+        if len(tokens) > arithmetic.MOST_PARTS:
+            raise fault(tokens[0], arithmetic.too_long())
 
     @property
     def next(self) -> Token:
@@ -174,7 +176,8 @@ class Parser:
             self.take_words("(", "t", ")")
         if self.next.kind == "(":
             error = unknown("function", token.text, FUNCTIONS)
-            raise fault(token, f"{error} To multiply, write {token.text}*(...).")
+            cure = f"To multiply, write {token.text}*(...). For a delay, use stages."
+            raise fault(token, f"{error} {cure}")
         return plain(token.text)
 
     def _close_bracket(self, opening: Token) -> None:
@@ -184,15 +187,12 @@ class Parser:
 
     def _call(self, name: Token) -> sp.Expr:
         opening = self.expect("(", "'('")
-        arguments = [self._condition() if name.text == "if" else self._sum()]
+        arguments = [self._argument(name)]
         while self.take(","):
-            arguments.append(self._sum())
+            arguments.append(self._argument(name))
         self._close_bracket(opening)
         if name.text == "if":
-            if len(arguments) != 3:
-                raise fault(name, "if takes three arguments, as in if(t < 30, 0.5, 0.2).")
-            condition, then, otherwise = arguments
-            return self._build(name, sp.Piecewise, (then, condition), (otherwise, True))
+            return self._choice(name, arguments)
         several = name.text in ("min", "max")
         if several != (len(arguments) > 1):
             wanted = "two or more arguments" if several else "one argument"
@@ -201,8 +201,20 @@ class Parser:
             return self._build(name, sp.Pow, arguments[0], sp.S.Half)
         return self._build(name, FUNCTIONS[name.text], *arguments)
 
-    def _condition(self) -> sp.Expr:
+    def _argument(self, function: Token) -> sp.Expr:
         left = self._sum()
-        if token := self.take(*_COMPARISONS):
+        if function.text == "if" and (token := self.take(*_COMPARISONS)):
             return self._build(token, _COMPARISONS[token.kind], left, self._sum())
-        raise self.unexpected("a comparison with <, <=, > or >=")
+        return left
+
+    def _choice(self, name: Token, arguments: list[sp.Expr]) -> sp.Expr:
+        *cases, otherwise = arguments
+        numbers = [isinstance(each, sp.Expr) for each in arguments]
+        if not cases or numbers != [False, True] * (len(cases) // 2) + [True]:
+            raise fault(
+                name,
+                "if takes comparisons, each with its value, and then the value otherwise: "
+                "if(t < 30, 0.5, 0.2) or if(t < 30, 0.5, t < 60, 0.2, 0.4).",
+            )
+        pairs = zip(cases[1::2], cases[::2], strict=True)
+        return self._build(name, sp.Piecewise, *pairs, (otherwise, True))

@@ -1,7 +1,7 @@
 """The compartment model, and the ways to make one."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn, Self
@@ -9,19 +9,16 @@ from typing import Any, NoReturn, Self
 import sympy as sp
 
 from derive.models import examples
-from derive.models.compartments import parts
-from derive.models.compartments.arithmetic import TIME, plain, resolve, substitute
+from derive.models.compartments import assembly, parts
+from derive.models.compartments.arithmetic import TIME, substitute
 from derive.models.compartments.encoding import decode
-from derive.models.compartments.expression import at_start
 from derive.models.compartments.flow import Flow
-from derive.models.compartments.parts import ByName
+from derive.models.compartments.parts import ByName, as_table
 from derive.models.compartments.slips import slips
-from derive.models.compartments.text import read_text
+from derive.models.compartments.text import Made, read_text
 from derive.models.compartments.writing import write_text
 from derive.models.errors import InputError, unknown
 
-MOST_COMPARTMENTS = 2000
-MOST_FLOWS = 20_000
 MOST_BYTES = 20_000_000
 
 
@@ -68,40 +65,29 @@ class CompartmentModel:
         notes: Iterable[str] = (),
     ) -> None:
         moves = [parts.as_flow(flow) for flow in ([flows] if isinstance(flows, str) else flows)]
-        states = _compartments(moves, parts.as_symbols(compartments))
-        given = _table(values) | _table(definitions)
-        for key in given.keys() & {*states, TIME}:
-            raise InputError(f"{key} is not a parameter, and cannot be given a value.")
-        pi = {x: sp.pi for x in map(plain, ("pi", "π")) if x not in {*given, *states}}
-        known = {k: substitute(v, pi) for k, v in given.items() if v.free_symbols <= pi.keys()}
-        meanings = resolve(pi | {k: v for k, v in given.items() if k not in known})
-        moves = [flow._replace(rate=substitute(flow.rate, meanings)) for flow in moves]
-        starts = _starts({k: substitute(v, meanings) for k, v in _table(initial).items()}, states)
-        # A rate may use an initial value, as in N = S(0) + I(0).
-        origins = {at_start(state): start for state, start in starts.items()}
-        moves = [flow._replace(rate=substitute(flow.rate, origins)) for flow in moves]
-
+        states = assembly.compartments(moves, parts.as_symbols(compartments))
+        known, meanings = assembly.values(as_table(values) | as_table(definitions), states)
+        starts = assembly.starts(as_table(initial), meanings, states)
+        moves = assembly.written_out(moves, meanings, starts, known)
         bodies = [*(flow.rate for flow in moves), *starts.values()]
         names = sorted({*sp.Tuple(*bodies).free_symbols, *known} - {*states, TIME}, key=str)
-        for each in names:
-            if each.name.endswith("(0)"):
-                raise InputError(f"{each} is used, but is not a compartment's given initial value.")
-        symbol = parts.signed(states, names, known, bodies)
+        symbol = assembly.signed(states, names, known, bodies)
         final = tuple(
             Flow(symbol.get(flow.source), symbol.get(flow.target), substitute(flow.rate, symbol))
             for flow in moves
         )
-        _check_rates(moves, known)
         vars(self).update(
-            name=name,
+            name=" ".join("".join(c if c.isprintable() else " " for c in name).split()),
             compartments=tuple(symbol[state] for state in states),
             parameters=tuple(symbol[each] for each in names),
             flows=final,
             values=ByName({symbol[each]: known[each] for each in names if each in known}),
-            initial=ByName({symbol[k]: v for k, v in _numbers(starts, known).items()}),
+            initial=ByName({symbol[k]: v for k, v in assembly.numbers(starts, known).items()}),
             initial_formulas=ByName({symbol[k]: substitute(v, symbol) for k, v in starts.items()}),
-            infected=tuple(symbol[_among(each, states)] for each in parts.as_symbols(infected)),
-            new_infections=_select(final, new_infections),
+            infected=tuple(
+                symbol[assembly.among(each, states)] for each in parts.as_symbols(infected)
+            ),
+            new_infections=assembly.select(final, new_infections),
             _notes=tuple(notes),
         )
 
@@ -110,7 +96,7 @@ class CompartmentModel:
         """The model that the text describes, as flows, differential equations or SBML."""
         if not isinstance(text, str):
             raise InputError(f"from_text takes text, not {text!r:.40}. For a file, use read.")
-        return cls(**_read(text))
+        return _read(text, cls)
 
     @classmethod
     def from_model(cls, model: "CompartmentModel") -> Self:
@@ -126,8 +112,8 @@ class CompartmentModel:
             if len(data) > MOST_BYTES:
                 raise InputError(f"a model file has at most {MOST_BYTES:,} bytes.")
             text, notes = decode(data)
-            arguments = _read(text)
-            return cls(**arguments | {"notes": [*notes, *arguments["notes"]]})
+            model = _read(text, cls)
+            return model._with(notes=[*notes, *model._notes]) if notes else model
         except InputError as error:
             raise InputError(f"{os.fspath(path)}: {error}") from None
 
@@ -197,17 +183,19 @@ class CompartmentModel:
 
     def with_values(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
         """A copy with these parameter values. A formula in place of a number defines the name."""
-        changes = _table(values) | _table(named)
+        changes = as_table(values) | as_table(named)
         own = [each.name for each in self.parameters]
         new = sp.Tuple(*changes.values()).free_symbols
         for key in changes:
             if key.name not in own and key not in new:
                 raise unknown("parameter", key.name, own)
-        return self._with(values=_table(self.values) | changes)
+        return self._with(values=as_table(self.values) | changes)
 
     def with_initial(self, initial: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
         """A copy with these initial values, and the others as they were."""
-        return self._with(initial={**self.initial_formulas, **(initial or {}), **named})
+        return self._with(
+            initial=as_table(self.initial_formulas) | as_table(initial) | as_table(named)
+        )
 
     def with_infected(self, infected: Iterable[Any]) -> Self:
         """A copy in which these are declared to be the infected compartments."""
@@ -259,74 +247,10 @@ class CompartmentModel:
         return f"<{type(self).__name__}{title}: {shown}; {len(self.flows)} flows>"
 
 
-def _read(text: str) -> dict[str, Any]:
+def _read(text: str, make: Callable[..., Made]) -> Made:
     text = text.removeprefix("\ufeff")
     if not text.lstrip().startswith("<"):
-        return read_text(text)
+        return read_text(text, make)
     from derive.models.compartments.sbml import read_sbml
 
-    return read_sbml(text)
-
-
-def _table(given: Mapping[Any, Any] | None) -> dict[sp.Symbol, sp.Expr]:
-    return {parts.as_symbol(k): parts.as_expression(k, v) for k, v in (given or {}).items()}
-
-
-def _among(name: sp.Symbol, compartments: list[sp.Symbol]) -> sp.Symbol:
-    if name not in compartments:
-        raise unknown("compartment", name.name, map(str, compartments))
-    return name
-
-
-def _compartments(flows: list[Flow], listed: list[sp.Symbol]) -> list[sp.Symbol]:
-    ends = list(dict.fromkeys(end for flow in flows for end in flow[:2] if end is not None))
-    if not flows:
-        raise InputError("a model needs at least one flow.")
-    if len(listed or ends) > MOST_COMPARTMENTS or len(flows) > MOST_FLOWS:
-        raise InputError(
-            f"a model has at most {MOST_COMPARTMENTS} compartments and {MOST_FLOWS} flows."
-        )
-    if TIME in (*listed, *ends):
-        raise InputError("t is time, and cannot be a compartment. Choose another name.")
-    for end in sorted(set(ends) - set(listed), key=str) if listed else ():
-        _among(end, listed)
-    return listed or ends
-
-
-def _starts(given: dict[sp.Symbol, sp.Expr], states: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    """Every compartment's initial value in terms of parameters, or none if none was given."""
-    if not given:
-        return {}
-    for name in given:
-        _among(name, states)
-    at_zero = {TIME: sp.S.Zero} | {state: at_start(state) for state in states}
-    found = resolve({at_zero[x]: substitute(given.get(x, sp.S.Zero), at_zero) for x in states})
-    return {state: found[at_start(state)] for state in states}
-
-
-def _numbers(starts: dict[sp.Symbol, sp.Expr], values: dict) -> dict[sp.Symbol, sp.Expr]:
-    """The initial values as numbers: all of them or none, lest a missing one be taken for 0."""
-    numbers = {state: substitute(start, values) for state, start in starts.items()}
-    for state, number in numbers.items():
-        if number.is_number and number.is_negative:
-            raise InputError(f"{state}(0) is {float(number):g}, but cannot be negative.")
-    return numbers if all(number.is_number for number in numbers.values()) else {}
-
-
-def _check_rates(flows: list[Flow], values: dict[sp.Symbol, sp.Expr]) -> None:
-    for flow in flows:
-        try:
-            substitute(flow.rate, values)
-        except InputError as error:
-            raise InputError(f"in the rate of {flow.arrow}, with these values, {error}") from None
-
-
-def _select(flows: tuple[Flow, ...], wanted: Iterable[Any]) -> tuple[Flow, ...]:
-    """Every flow that joins one of these pairs of compartments."""
-    items = wanted.split(",") if isinstance(wanted, str) else wanted
-    arrows = [Flow(*parts.as_ends(each), sp.S.Zero).arrow for each in items]
-    own = dict.fromkeys(flow.arrow for flow in flows) if arrows else {}
-    for arrow in arrows:
-        if arrow not in own:
-            raise unknown("flow", arrow, own)
-    return tuple(flow for flow in flows if arrows and flow.arrow in arrows)
+    return make(**read_sbml(text))

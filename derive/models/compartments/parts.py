@@ -1,6 +1,6 @@
-"""Checking the parts of a model, however they were given, and settling its symbols."""
+"""Names, numbers, rates and flows, from any of the forms in which Python may give them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
@@ -8,11 +8,10 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.core.relational import Relational
 
 from derive.models.compartments.arithmetic import checked, decimal, plain, substitute
 from derive.models.compartments.expression import parse
-from derive.models.compartments.flow import Flow
+from derive.models.compartments.flow import Flow, arrow
 from derive.models.compartments.tokens import is_name, normal
 from derive.models.errors import InputError
 
@@ -66,6 +65,8 @@ def as_expression(label: object, value: Any) -> sp.Expr:
                 f"{label} holds the unknown function {min(functions, key=str)}. "
                 "Write compartments and parameters as symbols."
             )
+        if any(cases.args[-1].cond is not sp.true for cases in value.atoms(sp.Piecewise)):
+            raise InputError(f"a Piecewise in {label} may be undefined. End it with (value, True).")
         exact = {x: as_expression(label, float(x)) for x in value.atoms(sp.Float)}
         names = {x: plain(normal(x.name)) for x in value.free_symbols}
         for name in names:
@@ -82,8 +83,9 @@ def as_expression(label: object, value: Any) -> sp.Expr:
 
 def as_ends(ends: Any) -> tuple[sp.Symbol | None, sp.Symbol | None]:
     """From a flow, a pair of names or "S -> E"."""
-    pair = [end.strip() for end in ends.split("->")] if isinstance(ends, str) else ends[:2]
-    if len(pair) != 2:
+    pair = [end.strip() for end in ends.split("->")] if isinstance(ends, str) else ends
+    pair = pair[:2] if isinstance(pair, Flow) else pair
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
         raise InputError(f"{ends!r:.60} does not name a flow. Write it as 'S -> E'.")
     source, target = (None if end is None or end == "" else as_symbol(end) for end in pair)
     if source == target:
@@ -97,23 +99,11 @@ def as_flow(flow: Any) -> Flow:
             f"a flow is (source, target, rate), as in ('S', 'I', 'beta*S*I'), not {flow!r:.60}. "
             "For a whole model in one string use from_text, and for a file use read."
         )
-    ends = Flow(*as_ends(flow), sp.S.Zero)
-    return ends._replace(rate=as_expression(f"the rate of {ends.arrow}", flow[2]))
+    ends = as_ends(flow[:2])
+    return Flow(*ends, as_expression(f"the rate of {arrow(*ends)}", flow[2]))
 
 
-def signed(
-    compartments: Iterable[sp.Symbol],
-    parameters: Iterable[sp.Symbol],
-    values: Mapping[sp.Symbol, sp.Expr],
-    expressions: Iterable[sp.Expr],
-) -> dict[sp.Symbol, sp.Symbol]:
-    """Each plain symbol with what may be assumed of its sign.
-
-    A parameter is positive unless its value is negative, or SymPy would use the assumption to
-    rewrite the model, as it would turn abs(x) into x.
-    """
-    tests = sp.Tuple(*expressions).atoms(sp.Abs, sp.Min, sp.Max, Relational)
-    free = sp.Tuple(*tests).free_symbols | {p for p, value in values.items() if value.is_negative}
-    return {name: sp.Symbol(name.name, nonnegative=True) for name in compartments} | {
-        name: name if name in free else sp.Symbol(name.name, positive=True) for name in parameters
-    }
+def as_table(given: Mapping[Any, Any] | None) -> dict[sp.Symbol, sp.Expr]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"give names with their values, as in {{'I': 1}}, not {given!r:.60}.")
+    return {as_symbol(name): as_expression(name, value) for name, value in (given or {}).items()}

@@ -34,6 +34,8 @@ def slips(model: "CompartmentModel") -> Iterator[str]:
                 f"The rate of {flow.arrow} does not depend on {flow.source}, which may therefore "
                 f"turn negative. A rate is for everyone together: k*{flow.source}, not k."
             )
+        if flow.rate.is_nonpositive and flow.rate != 0:
+            yield f"The rate of {flow.arrow} is negative. The arrow gives the sign: drop the minus."
         if flow in seen:
             yield f"The flow '{flow}' is given twice, and counts twice."
         seen.add(flow)

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 from itertools import permutations, product
 from math import prod
 
@@ -9,7 +10,6 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-MOST_MONOMIALS = 2000
 _POINTS = 256
 
 
@@ -36,7 +36,7 @@ def monomials(
             choices.append([sp.Mul(*(each**power for each in common))])
         else:
             choices.append([factor])
-    if prod(map(len, choices)) > MOST_MONOMIALS:
+    if prod(map(len, choices)) > max(200, 8 * max(map(len, choices))):
         return [expression]
     return [sp.Mul(*chosen) for chosen in product(*choices)]
 
@@ -83,7 +83,7 @@ def cancelled(
     return found
 
 
-def fractions(coefficients: Iterable[sp.Expr], values: Mapping) -> set[sp.Expr]:
+def fractions(coefficients: Iterable[sp.Expr], values: Mapping) -> frozenset[sp.Expr]:
     """The quantities that stand as p does in σ − p·σ, and so lie between 0 and 1."""
     found = set()
     for total in sp.Tuple(*coefficients).atoms(sp.Add):
@@ -92,10 +92,11 @@ def fractions(coefficients: Iterable[sp.Expr], values: Mapping) -> set[sp.Expr]:
                 factors = sp.Mul.make_args((part / whole).as_coeff_Mul()[1])
                 if not any(factor.as_base_exp()[1].is_negative for factor in factors):
                     found.update(factors)
-    return {each for each in found if not (each in values and values[each] > 1)}
+    return frozenset(each for each in found if not (each in values and values[each] > 1))
 
 
-def samples(coefficient: sp.Expr, small: Collection[sp.Expr]) -> NDArray[np.float64]:
+@lru_cache(maxsize=2**12)
+def samples(coefficient: sp.Expr, small: frozenset[sp.Expr]) -> NDArray[np.float64]:
     """The coefficient at fixed, scattered values of the parameters; those in `small` below 1/20.
 
     A difference that is nowhere negative among them can be taken for a rate. This chooses only

@@ -1,23 +1,29 @@
 """Reading the text format, which docs/model-format.md defines."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 import sympy as sp
 
+from derive.models.compartments import assembly
 from derive.models.compartments.arithmetic import (
     TIME,
     DefinitionError,
+    Tally,
+    checked,
     plain,
-    resolve,
     substitute,
 )
+from derive.models.compartments.balance import flows_from_equations
 from derive.models.compartments.expression import Parser, at_start
-from derive.models.compartments.flow import Flow
+from derive.models.compartments.flow import Flow, arrow
 from derive.models.compartments.tokens import LINE_END, TextError, Token, fault, tokenise
 from derive.models.errors import InputError, unknown
+
+Made = TypeVar("Made")
 
 FORMAT = 1
 MOST_CHARACTERS = 1_000_000
@@ -25,12 +31,11 @@ HEADINGS = ("format", "name", "encoding", "compartments", "infected", "new infec
 
 _HEADING = re.compile(r"[\s\ufeff]*([A-Za-z]+(?:[\s_][A-Za-z]+)?)\s*[:：](?!=)")
 _OPERATORS = ("+", "-", "*", "/", "^")
-_PI = (plain("pi"), plain("π"))
 _FORMS = "a flow (S -> I : beta*S*I), an equation (S' = -beta*S*I) or a value (beta = 0.5)"
 
 
-def read_text(text: str) -> dict[str, Any]:
-    """The arguments of `CompartmentModel` that the text describes."""
+def read_text(text: str, make: Callable[..., Made]) -> Made:
+    """Call `make` with the arguments of `CompartmentModel` that the text describes."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"a model's text has at most {MOST_CHARACTERS:,} characters.")
     try:
@@ -39,7 +44,10 @@ def read_text(text: str) -> dict[str, Any]:
         draft = _Draft()
         for tokens in _statements(lines):
             draft.add(Parser(tokens))
-        return draft.arguments()
+        try:
+            return make(**draft.arguments())
+        except DefinitionError as error:
+            raise fault(draft.place_of(error.part), error) from None
     except TextError as error:
         raise error.quoting(text) from None
 
@@ -108,6 +116,7 @@ class _Draft:
     starts: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     headings: dict[str, list[Any]] = field(default_factory=dict)
     places: dict[object, Token] = field(default_factory=dict)
+    tally: Tally = field(default_factory=Tally)
 
     def add(self, parser: Parser) -> None:
         first, kinds = parser.next, [token.kind for token in parser.tokens]
@@ -120,6 +129,7 @@ class _Draft:
                 raise fault(parser.next, "a flow has one arrow. Give each step its own line.")
             parser.expect(":", "':' and then the rate")
             self.flows.append((first, Flow(source, target, parser.whole())))
+            self.places.setdefault((source, target), first)
         elif "=" in kinds and first.kind == "name":
             self._add_assignment(parser)
         else:
@@ -143,6 +153,9 @@ class _Draft:
                 parser.take_words("(", "t", ")")
             elif re.match(r"d[^\W\d]", name) and parser.take_words("/", "dt"):
                 name, table = name[1:], self.equations
+        lists = {each.kind for each in parser.tokens} - {","} == {"name", "=", "end"}
+        if lists and name in ("infected", "compartments"):
+            raise fault(parser.next, f"this list takes a colon, as in '{name}: E, I'.")
         parser.expect("=", f"'=' (the left side is {name}, {name}(0), {name}' or d{name}/dt)")
         if name == TIME.name:
             raise fault(token, "t is time, and cannot be set. Choose another name.")
@@ -156,6 +169,11 @@ class _Draft:
             raise fault(token, f"{label} was already given on line {line}. Keep one of the two.")
         self.places[key] = token
 
+    def place_of(self, part: Any) -> Token:
+        """Where a name or a flow is given; for a flow made from equations, one of those."""
+        candidates = chain([part], part if isinstance(part, tuple) else (), self.places)
+        return next(self.places[each] for each in candidates if each in self.places)
+
     def arguments(self) -> dict[str, Any]:
         if not (self.flows or self.equations):
             raise InputError(
@@ -163,25 +181,14 @@ class _Draft:
                 "'S -> I : beta*S*I' or \"S' = -beta*S*I\"."
             )
         compartments = self._compartments()
-        pi = {name: sp.pi for name in _PI if name not in {*self.definitions, *compartments}}
-        values, definitions = {}, dict(pi)
-        for name, body in self.definitions.items():
-            if body.free_symbols <= pi.keys():
-                values[name] = self._write_out(self.places[name], body, pi)
-            else:
-                definitions[name] = body
-        try:
-            definitions = resolve(definitions)
-        except DefinitionError as error:
-            raise fault(self.places[error.name], error) from None
+        assembly.check_size(len(compartments), len(self.flows))
+        values, definitions = assembly.values(self.definitions, compartments)
         flows = [
             flow._replace(rate=self._write_out(token, flow.rate, definitions))
             for token, flow in self.flows
         ]
         notes: list[str] = []
         if self.equations:
-            from derive.models.compartments.balance import flows_from_equations
-
             terms = {
                 name: [
                     self._write_out(self.places[name], term, definitions)
@@ -190,6 +197,8 @@ class _Draft:
                 for name, side in self.equations.items()
             }
             flows, notes = flows_from_equations(terms, values)
+            for flow in flows:
+                self._write_out(self.place_of(flow[:2]), flow.rate, {})
         return {
             "flows": flows,
             "compartments": compartments,
@@ -203,7 +212,7 @@ class _Draft:
 
     def _write_out(self, token: Token, body: sp.Expr, definitions: dict) -> sp.Expr:
         try:
-            return substitute(body, definitions)
+            return self.tally.add(substitute(checked(body), definitions))
         except InputError as error:
             raise fault(token, error) from None
 
@@ -212,12 +221,6 @@ class _Draft:
         for token, flow in self.flows:
             for end in filter(None, flow[:2]):
                 first.setdefault(end, token)
-        for name in first:
-            if name in self.definitions:
-                raise fault(
-                    self.places[name],
-                    f"{name} is a compartment. For its initial value write {name}(0) = ...",
-                )
         if "compartments" not in self.headings:
             return list(first)
         listed = list(dict.fromkeys(plain(token.text) for token in self.headings["compartments"]))
@@ -238,7 +241,7 @@ class _Draft:
         declared = self.headings.get("new infections", [])
         for token, ends in declared:
             if ends not in arrows:
-                raise fault(token, unknown("flow", Flow(*ends, sp.S.Zero).arrow, arrows.values()))
+                raise fault(token, unknown("flow", arrow(*ends), arrows.values()))
         return [ends for _, ends in declared]
 
 

@@ -32,6 +32,8 @@ _SIGNS = {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling 
 _SIGN = re.compile("|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True))))
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?")
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+# UTF-8 that was opened as Windows-1252 and saved again: β is then Î², which would read as a square.
+_GARBLED = re.compile("[ÎÏÂÃ][\xa1-\xbf€ƒ„…†‡ˆ‰—]|â[†ˆ€]")
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a"
 
 
@@ -77,6 +79,9 @@ def is_name(text: str) -> bool:
 
 def tokenise(text: str, line: int, place: int = 0) -> Iterator[Token]:
     """The tokens of one line from `place` on, up to any comment."""
+    if garbled := _GARBLED.search(text.partition("#")[0], place):
+        cause = f"{garbled[0]!r} is a letter or sign garbled by a wrong encoding. Type it again."
+        raise TextError(cause, line, garbled.start() + 1)
     while place < len(text) and text[place] != "#":
         column = place + 1
         if text[place].isspace() or text[place] in _INVISIBLE:
@@ -121,6 +126,7 @@ def _stranger(character: str) -> str:
         "{": "Group with round brackets, and write a subscript as I_1.",
         ".": "Names hold letters, digits and _, and a number has one decimal point.",
         '"': "Nothing in a model is quoted.",
+        "?": "A letter may have been lost in saving. Type it again, and save as UTF-8.",
         "√": "Write sqrt(...).",
     }.get(character, "Remove it, or start a comment with #.")
     name = unicodedata.name(character, f"U+{ord(character):04X}").lower()

@@ -17,10 +17,9 @@ def write_text(model: "CompartmentModel") -> str:
     """Text that reads back as the same model."""
     taken = {each.name for each in (*model.compartments, *model.parameters)}
     show = _Printer(next((name for name in ("pi", "π") if name not in taken), None)).formula
-    name = " ".join(model.name.replace("#", " ").split())
     headings = {
         "format": str(FORMAT),
-        "name": name,
+        "name": model.name.replace("#", ""),
         "compartments": ", ".join(map(str, model.compartments)),
         "infected": ", ".join(map(str, model.infected)),
         "new infections": ", ".join(dict.fromkeys(flow.arrow for flow in model.new_infections)),
@@ -65,6 +64,9 @@ class _Printer(StrPrinter):
 
     def _print_Piecewise(self, cases: sp.Piecewise) -> str:
         text = self._print(cases.args[-1].expr)
+        if all(condition.func in (sp.Lt, sp.Le, sp.Gt, sp.Ge) for _, condition in cases.args[:-1]):
+            pairs = [each for value, condition in cases.args[:-1] for each in (condition, value)]
+            return f"if({self.stringify(pairs, ', ')}, {text})"
         for value, condition in reversed(cases.args[:-1]):
             text = self._choice(condition, self._print(value), text)
         return text

@@ -4,94 +4,25 @@ A species becomes a compartment, and is counted as an amount. One that no reacti
 changes becomes a parameter.
 """
 
-import re
 from collections import defaultdict
 from typing import Any
-from xml.parsers import expat
 
 import sympy as sp
 
 from derive.models.compartments.arithmetic import TIME, build, plain, resolve, substitute
 from derive.models.compartments.balance import flows_from_equations
 from derive.models.compartments.flow import Flow
-from derive.models.compartments.mathml import Formulas, number
+from derive.models.compartments.sbml.document import open_document
+from derive.models.compartments.sbml.mathml import Formulas, number
 from derive.models.compartments.terms import is_loss, monomials
 from derive.models.errors import InputError, import_extra
-
-MOST_XML_NESTING = 200
 
 
 def read_sbml(text: str) -> dict[str, Any]:
     """The arguments of `CompartmentModel` that the SBML document describes."""
-    # The text is already decoded, and libSBML accepts a declaration of UTF-8 alone.
-    body = re.sub(r"^\s*<\?xml[^>]*\?>", lambda found: "\n" * found[0].count("\n"), text)
-    _check_xml(body)
     libsbml = import_extra("libsbml", "sbml", "reading SBML")
-    document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
-    for error in map(document.getError, range(document.getNumErrors())):
-        if error.isFatal() or (error.isError() and not _is_cosmetic(error, libsbml)):
-            raise InputError(
-                f"line {error.getLine()}, column {error.getColumn()}: this is not valid SBML: "
-                f"{error.getShortMessage()}. Export it again, or mend it with an SBML validator."
-            )
-    if document.getModel() is None:
-        raise InputError("this SBML document holds no model.")
-    _check_features(document)
+    document = open_document(text, libsbml)
     return _Reader(document.getModel(), libsbml).arguments()
-
-
-def _check_xml(text: str) -> None:
-    """Refuse what libSBML would follow outside the file, or recurse on until it crashed."""
-    parser, depth = expat.ParserCreate(), 0
-
-    def refuse(cause: str) -> None:
-        place = f"line {parser.CurrentLineNumber}, column {parser.CurrentColumnNumber + 1}"
-        raise InputError(f"{place}: {cause}")
-
-    def enter(name: str, _: object) -> None:
-        nonlocal depth
-        depth += 1
-        if depth == 1 and name.rpartition(":")[2] != "sbml":
-            refuse(f"this is XML, but not SBML: it starts with <{name:.40}>.")
-        if depth > MOST_XML_NESTING:
-            refuse(f"elements are nested more than {MOST_XML_NESTING} deep.")
-
-    def leave(_: str) -> None:
-        nonlocal depth
-        depth -= 1
-
-    parser.StartElementHandler, parser.EndElementHandler = enter, leave
-    parser.StartDoctypeDeclHandler = lambda *_: refuse("SBML has no DOCTYPE. Remove it.")
-    try:
-        parser.Parse(text.encode(errors="replace"), True)
-    except expat.ExpatError as error:
-        raise InputError(
-            f"line {error.lineno}, column {error.offset + 1}: this is not well-formed XML: "
-            f"{expat.ErrorString(error.code)}. Check that the file is complete."
-        ) from None
-
-
-def _is_cosmetic(error: Any, libsbml: Any) -> bool:
-    """Faults in annotations (104xx), notes (108xx) and layouts, common in published files."""
-    return error.getErrorId() // 100 in (104, 108) or error.getPackage() in ("layout", "render")
-
-
-def _check_features(document: Any) -> None:
-    model = document.getModel()
-    for package in ("comp", "qual", "multi", "spatial", "arrays", "distrib"):
-        if document.getLevel() > 2 and document.isPackageEnabled(package):
-            plugin = model.getPlugin(package)
-            if plugin is not None and plugin.getListOfAllElements().getSize():
-                raise InputError(
-                    f"the SBML package '{package}' is not supported. Export the model as core SBML."
-                )
-    if any(rule.isAlgebraic() for rule in model.getListOfRules()):
-        raise InputError("algebraic rules are not supported. Write each as an assignment rule.")
-    for reaction in model.getListOfReactions():
-        if reaction.isSetFast() and reaction.getFast():
-            raise InputError(f"the reaction {reaction.getId()} is marked fast. Give it a rate.")
-        if not (reaction.isSetKineticLaw() and reaction.getKineticLaw().isSetMath()):
-            raise InputError(f"the reaction {reaction.getId()} has no kinetic law. Give it one.")
 
 
 class _Reader:
@@ -201,6 +132,8 @@ class _Reader:
     def _add(self, identifier: str, start: sp.Expr | None) -> None:
         name, rule = self.symbol(identifier), self.rules.get(identifier)
         size = self.sizes.get(identifier, sp.S.One)
+        if rule is not None and identifier in self.reacting:
+            raise InputError(f"both a rule and a reaction set {name}. Make it a boundary species.")
         if rule is not None and rule.isAssignment():
             self.definitions[name] = size * self._formula(rule)
             return
@@ -289,16 +222,15 @@ class _Reader:
                 if each.getSpecies() in self.reacting:
                     changes[self.symbol(each.getSpecies())] += sign * count
         found = {state: substitute(count, self.definitions) for state, count in changes.items()}
-        for state in found.keys() - set(self.states):
-            raise InputError(f"both a rule and a reaction set {state}. Make it a boundary species.")
         return {state: count for state, count in found.items() if count != 0}
 
     def _directed(self, source: Any, target: Any, rate: sp.Expr, reaction: Any) -> list[Flow]:
         """A reversible reaction's law is forward rate less backward: two flows."""
         terms = monomials(rate, self.states) if reaction.getReversible() else []
-        back = [x for x in terms if is_loss(x) and x.has(target or x) and not x.has(source or ())]
+        back = [x for x in terms if is_loss(x) and source not in x.free_symbols]
+        back = [x for x in back if target in {None, *x.free_symbols}]
         forth = [x for x in terms if x not in back]
-        if not (back and forth) or (source is None and target is None):
+        if not (back and forth):
             return [Flow(source, target, rate)]
         return [
             Flow(source, target, sp.factor_terms(sp.Add(*forth))),

@@ -74,7 +74,8 @@ class Formulas:
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if kind == "NAME":
-            return meanings.get(node.getName(), self.symbol(node.getName()))
+            name = node.getName()
+            return meanings[name] if name in meanings else self.symbol(name)
         if kind == "RATIONAL":
             return _divide(sp.Integer(node.getNumerator()), sp.Integer(node.getDenominator()))
         if kind == "REAL_E":
