@@ -1,4 +1,4 @@
-"""NumPy functions for derived formulas, kept on disk so that a command need not derive them anew."""
+"""NumPy functions for derived formulas, kept on disk so that a command derives them once."""
 
 import hashlib
 import inspect

@@ -43,7 +43,7 @@ def _evaluate(outbreak: "Outbreak", t: Any) -> tuple[Any, ...]:
     time, *rest = _formulas()(outbreak.r0, outbreak.i0, second_moment, t / mean)
     if time < 0:
         raise NotApplicable(
-            "the seed is too large beside (R0 - 1)², and the sech² formula would peak before time 0."
+            "the seed is too large beside (R0 - 1)²: the sech² curve would peak before time 0."
         )
     return time * mean, *rest
 

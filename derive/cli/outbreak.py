@@ -118,6 +118,11 @@ def _record(
         "growth_rate": rate,
         "doubling_time": doubling if rate else None,
         "final_size": outbreak.final_size(),
-        "peak": {method: vars(peak) for method, peak in comparison.peaks.items()},
+        "peak": {
+            method: {
+                name: None if value == math.inf else value for name, value in vars(peak).items()
+            }
+            for method, peak in comparison.peaks.items()
+        },
         "not_applicable": excuses | comparison.not_applicable,
     }

@@ -76,8 +76,11 @@ class _ByDensity(Period):
 
     def _hazard(self, a: Array) -> Array:
         hazard = super()._hazard(a)
-        # Where both have underflowed, the hazard has all but met the density's rate of decay.
-        decay = (self._log_density(a * (1 - 1e-6)) - self._log_density(a * (1 + 1e-6))) / (2e-6 * a)
+        # Where both have underflowed, the hazard is r + r'/r, with r the density's rate of decay.
+        step = 1e-4 * a
+        before, here, after = (self._log_density(a + k * step) for k in (-1, 0, 1))
+        decay = (before - after) / (2 * step)
+        decay += (2 * here - before - after) / step**2 / decay
         return np.where((self._survival(a) < 1e-280) & np.isfinite(decay), decay, hazard)
 
 

@@ -10,7 +10,7 @@ from derive.models.errors import InputError
 # Ages from 1e-30 to 1e60 of any unit. A panel an octave resolves exp(-s*a) for every s.
 OCTAVES = 2.0 ** np.arange(-100, 201)
 POINTS = 24
-SMALLEST = 1e-280
+SMALLEST = 1e-220  # a survival at which the density has not yet underflowed
 
 
 def beyond(last: float, before_last: float) -> float:

@@ -156,8 +156,9 @@ def _with_errors(trajectory: Trajectory, fine: Summit, coarse: Summit, brief: fl
 def _shortfall(peak: Peak, tolerance: float, brief: float) -> str:
     flat = peak.prevalence_error <= tolerance
     cause = "the top of the curve is too flat" if flat else "rounding errors grow too large"
+    late = peak.time_error * max(peak.time, brief)
     return (
-        f"the reference could not reach the tolerance {tolerance:g}, because {cause}: the peak "
-        f"is at {peak.time:.9g} ± {peak.time_error * max(peak.time, brief):.1e}, with prevalence "
-        f"{peak.prevalence:.9g} ± {peak.prevalence_error * peak.prevalence:.1e}."
+        f"the solver could not reach the tolerance {tolerance:g}, because {cause}: the peak is "
+        f"{peak.prevalence:.9g} ± {peak.prevalence_error * peak.prevalence:.1e}, at "
+        + (f"t = {peak.time:.9g} ± {late:.1e}." if late < np.inf else "a time that it cannot tell.")
     )

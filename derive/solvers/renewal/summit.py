@@ -31,11 +31,15 @@ def find_summit(trajectory: Trajectory) -> Summit:
     # Until the first latent period ends there is only the seed, whose number cannot rise.
     onset = 0.0 if trajectory.latent is None else trajectory.latent.support[0]
     times = view.maxima()
-    times = np.append(0.0, times[times > onset])
+    times = times[times > onset]
+    if onset > 0 or not times.size or view.trend(np.zeros(1)) <= 0:
+        times = np.append(0.0, times)
     heights, errors = trajectory.prevalence(np.nextafter(times, 0)), view.height_error(times)
     best = int(np.argmax(heights))
     time, height, error = float(times[best]), float(heights[best]), float(errors[best])
     rivals = times[heights + errors >= height - error]
+    if rivals.min() == 0:
+        time = 0.0
     if rivals.max() == 0 and onset > 0:
         return Summit(0.0, height, 0.0, error)
     earliest = view.foot(rivals.min(), -1, height - error)
@@ -72,7 +76,7 @@ class _View:
         """Every time that may be a high local maximum: inside a panel, or at a kink or jump."""
         edges, infectious = self.curve.edges, self.trajectory.infectious
         corners = edges[1:]
-        falls = self.trend(corners) <= 0
+        falls = (self.trend(corners) <= 0) | (corners == corners[-1])
         if isinstance(infectious, Fixed):
             falls |= corners == infectious.mean
         found = [corners[falls & (self.trend(np.nextafter(corners, 0)) >= 0)]]
