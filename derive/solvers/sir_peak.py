@@ -8,8 +8,9 @@ integrate the rest: the pole on the right is always beyond 2 ln b, and all other
 import numpy as np
 from numpy.typing import ArrayLike
 
+from derive.models.special import exprel2
 from derive.solvers.blocks import Floats, fill_in_blocks
-from derive.solvers.harko.double import NODES, WEIGHTS, checked, exprel2
+from derive.solvers.harko.double import NODES, WEIGHTS, checked
 
 BLOCK = 8192  # epidemics at a time, so that the temporary arrays stay in the cache
 

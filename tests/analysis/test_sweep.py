@@ -76,7 +76,7 @@ def test_a_later_wave_wins_even_after_a_deep_trough():
     assert run.y[1].min() < -90
     assert time == pytest.approx(run.t_events[0][1], rel=1e-10)
     assert height == pytest.approx(math.exp(run.y_events[0][1, 1]), rel=1e-10)
-    assert sweep_peaks(refill, {}, of="I") == (time, height)
+    assert sweep_peaks(refill, {}, of="I") == pytest.approx((time, height), rel=1e-12)
 
 
 def test_a_rise_that_levels_off_has_its_limit_at_infinity():
@@ -123,6 +123,12 @@ def test_a_step_does_not_leap_a_distant_pulse_or_a_smoothed_switch():
     )
     height = sweep_peaks(pulses, {}, of="X", until=1000).height
     assert height == pytest.approx(1 + math.sqrt(math.pi) + 200 + 200, rel=1e-12)
+
+
+def test_a_step_does_not_leap_a_steep_hill_function():
+    hill = model("-> X: t^60/(3^60 + t^60); X(0) = 1")
+    expected = 1 + 9 - 3 * (math.pi / 60) / math.sin(math.pi / 60)
+    assert sweep_peaks(hill, {}, of="X", until=9).height == pytest.approx(expected, rel=1e-12)
 
 
 def test_rates_that_repeat_by_whole_parts():

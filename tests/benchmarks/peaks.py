@@ -17,7 +17,7 @@ from derive.analysis.sweep import sweep_peaks
 from derive.models.compartments import CompartmentModel
 from derive.solvers.harko import Harko
 
-I0, HORIZON, SAMPLE = 1e-4, 1e4, 40
+I0, HORIZON, SAMPLE = 1e-4, 1e4, 48
 
 USER_MODEL = """
 S -> E : beta*S*I/N
@@ -68,28 +68,30 @@ def heyoka_scalar(size, tolerance, kind=float):
     return solve
 
 
-def heyoka_batch(size, tolerance, width):
+def heyoka_batch(size, tolerance):
+    """The fastest way found: two SIMD registers wide, going on until every lane has peaked."""
+    width, arrived = 2 * hy.recommended_simd_size(), {}
+
+    def record(_solver, _sign, lane):
+        arrived[lane] = now[lane], height[lane]
+        return len(arrived) < width
+
     ode, slope = system(size)
-    stop = hy.t_event_batch(slope, direction=hy.event_direction.negative)
+    stop = hy.t_event_batch(slope, callback=record, direction=hy.event_direction.negative)
     first = np.repeat(start(size)[:, None], width, axis=1)
     solver = hy.taylor_adaptive_batch(ode, first, tol=tolerance, t_events=[stop])
-    state, parameters, now = solver.state, solver.pars, solver.time
-    going = hy.taylor_outcome(-1)
+    state, parameters, now, height = solver.state, solver.pars, solver.time, solver.state[-1]
 
     def solve(rates):
-        found = np.empty((len(rates), 2))
+        found = []
         for k in range(0, len(rates), width):
             state[:], parameters[:] = first, rates[k : k + width].T
             solver.set_time(0.0)
             solver.reset_cooldowns()
-            ends, left = [HORIZON] * width, width
-            while left:  # an event in one lane halts them all
-                solver.propagate_until(ends)
-                for lane, result in enumerate(solver.propagate_res):
-                    if result[0] == going and ends[lane] == HORIZON:
-                        ends[lane], left = now[lane], left - 1
-            found[k : k + width, 0], found[k : k + width, 1] = now, state[-1]
-        return found
+            arrived.clear()
+            solver.propagate_until(HORIZON)
+            found += [arrived[lane] for lane in range(width)]
+        return np.array(found)
 
     return solve
 
@@ -126,7 +128,7 @@ def races(work, ours, rates, truth, accuracy, peers):
             if (their_error := error(solve(rates[:SAMPLE]), truth)) < accuracy:
                 break
         assert their_error < accuracy
-        theirs, _ = timed(partial(solve, rates[:count]), repeat=5)
+        theirs, _ = timed(partial(solve, rates[:count]), repeat=3)
         errors = f"{our_error:.0e}; {their_error:.0e}"
         yield Race(work, name, seconds / len(rates), theirs / count, target, errors)
         if build is not scipy_solver and rates.shape[1] == 3:
@@ -134,6 +136,7 @@ def races(work, ours, rates, truth, accuracy, peers):
 
 
 def rows():
+    hy.llvm_state.set_diskcache_enabled(False)
     random = np.random.default_rng(0)
 
     r0, mean = random.uniform(1.2, 20, 10**6), random.uniform(2, 5, 10**6)
@@ -169,7 +172,6 @@ def rows():
     first, _ = timed(seir, repeat=1)
     yield Figure("Compiling SEIR: derive, with the stepper that all models share", first)
     truth = heyoka_scalar(3, 1e-19, np.longdouble)(rates[:SAMPLE])
-    batch = partial(heyoka_batch, width=hy.recommended_simd_size())
     yield from races(
         "One of 10⁴ SEIR peaks",
         seir,
@@ -178,7 +180,7 @@ def rows():
         1e-10,
         [
             ("heyoka, scalar", heyoka_scalar, 10**4, 2),
-            ("heyoka, batch", batch, 10**4, 1),
+            ("heyoka, batch", heyoka_batch, 10**4, 1),
             ("`solve_ivp`", scipy_solver, SAMPLE, 1500),
         ],
     )

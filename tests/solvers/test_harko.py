@@ -119,6 +119,11 @@ def test_prevalence_keeps_its_digits_long_after_the_end():
     assert abs((late / early).ln() - (2 * epidemic.final_susceptible(25) - 1)) < 1e-23
 
 
+def test_with_hardly_anyone_to_infect_the_seed_just_recovers():
+    state = Harko("1e-20", "0." + "9" * 60).state(1, 30)
+    assert state.infectious == rounding(30).exp(-1)
+
+
 def test_time_zero():
     epidemic = Harko(2, "0.25")
     assert epidemic.time_to("0.75") == 0

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from derive.models.errors import InputError
+from derive.models.special import exprel2
 from derive.solvers.blocks import Floats
 from derive.solvers.harko.integral import Integral
 
 _nodes, _weights = np.polynomial.legendre.leggauss(10)
 NODES, WEIGHTS = (_nodes + 1) / 2, _weights / 2  # Gauss's rule on [0, 1]
-_EXPREL2_SERIES = [1 / math.factorial(k) for k in range(19, 1, -1)]
 
 
 def require(name: str, values: ArrayLike, low: float, high: float, wanted: str) -> Floats:
@@ -35,14 +35,6 @@ def checked(r0: ArrayLike, i0: ArrayLike, alpha: ArrayLike) -> tuple[Floats, Flo
         require("i0", i0, math.ulp(0), 1, "above 0 and at most 1"),
         require("alpha", alpha, math.ulp(0), 1, "above 0 and at most 1"),
     )
-
-
-def exprel2(z: Floats) -> Floats:
-    """(e^z − 1 − z) / z², without cancellation near 0."""
-    small = np.abs(z) < 1
-    safe = np.where(small, 1.0, z)
-    series = np.polyval(_EXPREL2_SERIES, np.where(small, z, 0.0))
-    return np.where(small, series, (np.expm1(safe) / safe - 1) / safe)
 
 
 def curves(t: ArrayLike, r0: float, i0: float, alpha: float = 1.0) -> tuple[Floats, Floats, Floats]:

@@ -8,6 +8,8 @@ of its Taylor series the rest needs.
 """
 
 import math
+import threading
+from collections.abc import Callable
 from fractions import Fraction
 from itertools import accumulate
 from operator import sub
@@ -17,32 +19,58 @@ import mpmath
 from derive.solvers.harko.decimals import Real
 
 
+class _PerThread(threading.local):
+    """A context costs as much to make as an integral does to evaluate, so each thread keeps one."""
+
+    def __init__(self) -> None:
+        self.context = mpmath.MPContext()
+
+
+_per_thread = _PerThread()
+
+
 def _log2(number: Fraction) -> int:
     return number.numerator.bit_length() - number.denominator.bit_length() + 1
 
 
 class Integral:
-    """∫ dx / g from 0, with a relative error below 2**-bits, in an mpmath context of its own."""
+    """∫ dx / g from 0, with a relative error below 2**-bits.
+
+    It sets the precision of a private context: finish with one before making the next.
+    """
 
     def __init__(self, a: Fraction, b: Fraction, bits: int) -> None:
-        self.ctx = ctx = mpmath.MPContext()
+        self.ctx = ctx = _per_thread.context
         self._exact = a, b
         size = _log2(2 + a + b)
         # Rounding errors in the series grow at most as the cube of its length.
         self.bits = bits + 3 * bits.bit_length() + size + 16
-        # Terms as large as a + b cancel to leave g(0) = a.
-        self._set_precision(self.bits + 2 * size + max(0, -_log2(a)))
+        # Terms as large as a + b cancel to leave g(0) = a, and 1/b in the search for a root.
+        self._set_precision(self.bits + 2 * size + max(0, -_log2(min(a, b))))
         self.tolerance = ctx.ldexp(1, -bits)
 
     def _set_precision(self, precision: int) -> None:
         ctx = self.ctx
         ctx.prec = precision
-        self.a, self.b = map(self.real, self._exact)
-        total = self.a + self.b
-        lambert = [ctx.lambertw(-self.b * ctx.exp(-total), branch) for branch in (-1, 0)]
-        self.left, self.right = (total + w for w in lambert)
+        self.a, self.b = a, b = self.real(self._exact[0]), self.real(self._exact[1])
+        # Quadratics that lie above g give starts outside the roots, from where Newton's method
+        # cannot overshoot. (Lambert's W names the same roots, and is slow near R0 = 1.)
+        self.left = -self._newton(
+            lambda p: (p - ctx.log1p((a + p) / b)) * (1 + 1 / (b - 1 + a + p)), 1 - 1 / b, 2 * a / b
+        )
+        self.right = self._newton(lambda x: self.g(x) / (b * ctx.exp(-x) - 1), 1 - b - a / 2, 2 * a)
         # The slopes of g there, in size: the rates of early growth and of late decay.
-        self.growth, self.decay = -1 - lambert[0], 1 + lambert[1]
+        self.growth, self.decay = b - 1 + a - self.left, 1 - b - a + self.right
+
+    def _newton(self, correction: Callable[[Real], Real], h: Real, q: Real) -> Real:
+        """Subtract corrections until they vanish, from the positive root of x² + 2hx = q."""
+        root = self.ctx.sqrt(h**2 + q)
+        x = q / (root + h) if h > 0 else root - h
+        while True:
+            step = correction(x)
+            x -= step
+            if step**2 <= x**2 * self.ctx.eps:
+                return x
 
     def real(self, number: Fraction) -> Real:
         return self.ctx.mpf(number.numerator) / number.denominator

@@ -54,7 +54,7 @@ class PeakKernel:
         for place, row in enumerate([*rows, until]):
             inputs[place] = row
         initial = inputs[: self._states]
-        seed = initial.min(axis=0, where=initial > 0, initial=1.0)
+        seed = np.where(initial > 0, initial, 1.0).min(axis=0)
         inputs[-1] = np.maximum(1e-12 * seed, TINY)
 
         results = np.empty((3, count))

@@ -77,6 +77,8 @@ class Program:
         else:
             term = self._term(expression)
             self._lines.append(f"put(w, {self._new_row(expression)} + k, {term})")
+            if expression.is_Pow and expression.has(TIME) and abs(expression.exp) > 4:
+                self.guards.append(self._rows[expression])  # its high terms outgrow those kept
         return self._rows[expression]
 
     def _term(self, expression: sp.Expr) -> str:

@@ -38,7 +38,7 @@ Slots = NDArray[np.intp]
 
 GOING, DONE, TOO_MANY_STEPS, SINGULAR = -1, 0, 1, 2
 
-TOLERANCE = 2e-14  # of the last terms of a series, relative to its first
+TOLERANCE = 1e-13  # of the last terms of a series, relative to its first
 GROWTH = 8.0  # the most that a step exceeds the one before
 SETTLED = 1e-8
 TINY = 1e-290
@@ -109,7 +109,8 @@ def _start(w: Floats, lane: int, states: Slots, constants: Slots, inputs: Floats
     for i in range(len(constants)):
         w[constants[i], lane] = inputs[len(states) + i, job]
     w[UNTIL, lane], w[FLOOR, lane] = inputs[-2, job], inputs[-1, job]
-    w[CLOCK, lane], w[CLOCK + 1, lane], w[STEPS, lane] = 0.0, 1.0, 0.0
+    # The first step is short, since a rate such as t**20 shows nothing in its series at 0.
+    w[CLOCK, lane], w[CLOCK + 1, lane], w[STEPS, lane] = 0.0, min(1.0, 1e-6 * inputs[-2, job]), 0.0
     w[NUDGE, lane], w[RISING, lane] = 1e-15, 1.0
     w[PEAK_TIME, lane], w[PEAK, lane] = 0.0, -math.inf
 
