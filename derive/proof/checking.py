@@ -9,7 +9,7 @@ import sympy as sp
 from derive.proof.deadline import TimeLimitExceeded, time_limit
 from derive.proof.evaluation import Point, TrialFunction
 from derive.proof.expressions import as_sympy, carry_out_derivatives, denominators, masks, put
-from derive.proof.normal_forms import normal_forms
+from derive.proof.normal_forms import generators, normal_forms
 from derive.proof.sampling import BRIEF, Comparison, compare, points, vanishes_on_a_region
 
 Status = Literal["proved", "refuted", "numeric", "undecided"]
@@ -130,7 +130,7 @@ def _check_scalars(a: Any, b: Any, assuming: list[sp.Basic], reached: list[Verdi
     if sp.false in assuming or (assuming and not any(points(sides, assuming, BRIEF))):
         return Verdict("undecided", "no point was found that meets the assumptions")
     a, b = sides
-    if a.is_infinite or b.is_infinite:
+    if generators(sides) & {sp.oo, -sp.oo}:
         same = a == b and a.is_number
         return Verdict("proved", "the two sides are the same") if same else reached[0]
     poles = denominators(sides)

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.polys.groebnertools import groebner
 
 from derive.proof.checking import Condition, check
-from derive.proof.expressions import OPAQUE, denominators, masks, outermost
+from derive.proof.expressions import OPAQUE, denominators, masks, outermost, put
 from derive.proof.normal_forms import numerators
 from derive.proof.sampling import vanishes_on_a_region
 from derive.proof.step import STARTING_RULES, Step, StepError
@@ -65,6 +65,18 @@ def membership(symbol: sp.Basic, value: sp.Expr) -> list[Condition]:
     if symbol.is_integer and not value.is_integer:
         needed.append(sp.Contains(value, sp.S.Integers, evaluate=False))
     return needed
+
+
+def refuse_outside(
+    variable: sp.Symbol, values: Iterable[sp.Expr], domain: Sequence[sp.Basic]
+) -> None:
+    """Raise StepError if the equation is known not to hold at one of these values."""
+    for value in values:
+        wrong_sign = (variable.is_nonnegative and value.is_negative) or (
+            variable.is_nonpositive and value.is_positive
+        )
+        if wrong_sign or any(put(condition, {variable: value}) is sp.false for condition in domain):
+            raise StepError(f"this takes {variable} outside the domain on which the equation holds")
 
 
 def refuse_impossible(conditions: Iterable[Condition], facts: Sequence[Step]) -> None:

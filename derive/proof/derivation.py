@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 
 from derive.proof import algebra, calculus, limits
 from derive.proof.checking import SYMPY_FAILURES, Condition
-from derive.proof.conditions import finite, membership, nonzero, require_equal
+from derive.proof.conditions import finite, membership, nonzero, refuse_outside, require_equal
 from derive.proof.deadline import TimeLimitExceeded, time_limit
 from derive.proof.expressions import as_sympy, equation, outermost, put
 from derive.proof.ledger import Ledger, Options
@@ -126,6 +126,9 @@ class Derivation(Ledger):
         template = as_sympy(function(side))
         if side not in template.free_symbols:
             raise StepError("the function ignores its argument. To differentiate, use that rule")
+        for operator in template.atoms(sp.Derivative, sp.Integral, sp.Sum):
+            for variable in operator.variables if operator.has(side) else ():
+                self._require_variable(step, variable)
         images = [template.xreplace({side: value}) for value in (lhs, rhs)]
         poles = [c.xreplace({side: value}) for c in finite(template) for value in (lhs, rhs)]
         return self._record(equation(*images), "apply", why, [step], poles, **options)
@@ -287,6 +290,10 @@ class Derivation(Ledger):
         ends, domain = [as_sympy(each) for each in over], self._domain(step)
         result, needed = self._on_both_sides(step, lambda e: calculus.integral(e, ends, domain))
         self._require_variable(step, ends[0])
+        inside = [limits.beside(ends[1], 1), limits.beside(ends[2], -1)]
+        if (ends[2] - ends[1]).is_extended_negative:
+            inside = [limits.beside(ends[1], -1), limits.beside(ends[2], 1)]
+        refuse_outside(ends[0], inside, domain)
         return self._record(result, "integrate", why, [step], needed, **options)
 
     @_rule
@@ -390,6 +397,7 @@ class Derivation(Ledger):
         premises, lhs, rhs = self._as_step(start)
         domain = self._domain(*premises)
         value, needed = limits.series(rhs, variable, as_sympy(about), order, side, domain)
+        refuse_outside(variable, limits.approaches(variable, as_sympy(about), side), domain)
         result = equation(lhs, value)
         return self._record(result, "series", why, premises, needed, exact=False, **options)
 
@@ -408,6 +416,7 @@ class Derivation(Ledger):
         (premises, lhs, rhs), to = self._as_step(start), as_sympy(to)
         domain = self._domain(*premises)
         value, needed = limits.limit(rhs, variable, to, side, domain)
+        refuse_outside(variable, limits.approaches(variable, to, side), domain)
         if not premises:
             lhs = sp.Limit(lhs, variable, to, side or "+")
         elif algebra.is_general(lhs, start.variables):
@@ -416,7 +425,11 @@ class Derivation(Ledger):
             lhs, left_needs = limits.limit(lhs, variable, to, side, domain)
             needed += left_needs
         if premises and variable not in start.variables:
-            needed.append(f"{variable} → {to}, and the unknowns converge")
+            name, end = (
+                sp.pretty(part, use_unicode=True, wrap_line=False) if part.is_Atom else str(part)
+                for part in (variable, to)
+            )
+            needed.append(f"the unknowns converge as {name} → {end}")
         return self._record(equation(lhs, value), "limit", why, premises, needed, **options)
 
     @_rule

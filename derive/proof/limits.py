@@ -1,6 +1,7 @@
 """Series and limits. SymPy finds them; the remainder is then watched to shrink."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import sympy as sp
@@ -49,6 +50,29 @@ def _taylor_coefficient(node: sp.Basic, h: sp.Symbol, order: int) -> sp.Expr:
     return coefficient / sp.factorial(order)
 
 
+def _cut(polynomial: sp.Expr, h: sp.Symbol, order: int) -> sp.Expr:
+    """The terms of a polynomial below h^order, without forming the higher ones."""
+
+    def product(first: list[sp.Expr], second: list[sp.Expr]) -> list[sp.Expr]:
+        return [sp.Add(*(first[j] * second[n - j] for j in range(n + 1))) for n in range(order)]
+
+    def coefficients(node: sp.Expr) -> list[sp.Expr]:
+        if node == h or not node.has(h):
+            value, power = (sp.S.One, 1) if node == h else (node, 0)
+            return [value if n == power else sp.S.Zero for n in range(order)]
+        if node.is_Pow:
+            return reduce(product, [coefficients(node.base)] * int(node.exp))
+        parts = [coefficients(part) for part in node.args]
+        return (
+            reduce(product, parts)
+            if node.is_Mul
+            else [sp.Add(*c) for c in zip(*parts, strict=True)]
+        )
+
+    terms = (sp.expand_mul(c) for c in coefficients(polynomial))
+    return sp.Add(*(coefficient * h**n for n, coefficient in enumerate(terms)))
+
+
 def _expand(
     expression: sp.Expr, h: sp.Symbol, order: int, assuming: Sequence[sp.Basic]
 ) -> tuple[sp.Expr, list[Condition]]:
@@ -61,12 +85,13 @@ def _expand(
         unknown = {node: [sp.Dummy(real=True) for _ in range(terms + 1)] for node in moving}
         polynomials = {n: sum(c * h**k for k, c in enumerate(unknown[n])) for n in moving}
         plain = expression.xreplace(constant | polynomials)
-        series = sp.series(plain, h, 0, order).removeO() if plain.has(h) else plain
+        exact = plain.is_polynomial(h)
+        series = _cut(plain, h, order) if exact else sp.series(plain, h, 0, order).removeO()
         if not any(series.has(coefficients[-1]) for coefficients in unknown.values()):
             break
     else:
         raise StepError("the expansion does not settle: too many of its terms cancel")
-    if not _shrinks(plain, series, h, order - 1, assuming):
+    if not exact and not _shrinks(plain, series, h, order - 1, assuming):
         raise StepError("the remainder of the series was not seen to shrink at the stated order")
     values = {symbol: node for node, symbol in constant.items()}
     for node, coefficients in unknown.items():
@@ -92,6 +117,17 @@ def _sides(variable: sp.Symbol, point: sp.Expr, side: str | None) -> list[int]:
     return [-1] if point == 0 and variable.is_nonpositive else [1, -1]
 
 
+def beside(point: sp.Expr, side: int) -> sp.Expr:
+    """A value just to one side of the point, or far out towards an infinite one."""
+    tiny = sp.Rational(1, 10**30)
+    return _approach(point, side, tiny)
+
+
+def approaches(variable: sp.Symbol, point: sp.Expr, side: str | None) -> list[sp.Expr]:
+    """A value near the point, from each side that a limit or series uses."""
+    return [beside(point, sign) for sign in _sides(variable, point, side)]
+
+
 def _from_each_side(
     variable: sp.Symbol,
     point: sp.Expr,
@@ -102,7 +138,9 @@ def _from_each_side(
     if any(sp.expand(other - value) != 0 for other, _ in others):
         raise StepError(f"the two sides of {variable} = {point} disagree: choose side='+' or '-'")
     if side and not point.is_infinite:
-        conditions.append(f"{variable} comes from {'above' if side == '+' else 'below'}")
+        conditions.append(
+            f"{sp.pretty(variable, use_unicode=True)} comes from {'above' if side == '+' else 'below'}"
+        )
     return value, conditions
 
 

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from derive.proof.expressions import masks, put
+from derive.proof.expressions import put, unmask
 
 # The antiderivative of its first argument at its second: integrals become differences of these.
 _Antiderivative = sp.Function("antiderivative")
@@ -82,9 +82,10 @@ def _numerator(expression: sp.Expr) -> sp.Expr:
 
 
 def _canonical(expression: sp.Expr) -> sp.Expr:
-    hidden = masks(expression)
-    factored = sp.factor(sp.together(expression.xreplace(hidden)))
-    return factored.xreplace({symbol: node for node, symbol in hidden.items()})
+    # Radicals are masked too: factoring under one can cross its branch cut.
+    parts = sorted(generators(expression), key=sp.default_sort_key)
+    hidden = {part: sp.Symbol(f"part {n}") for n, part in enumerate(parts) if not part.is_Symbol}
+    return unmask(sp.factor(sp.together(expression.xreplace(hidden))), hidden)
 
 
 def _canonical_arguments(expression: sp.Expr) -> sp.Expr:
@@ -168,7 +169,8 @@ def _within_bounds(expression: sp.Expr, assuming: Sequence[sp.Basic]) -> sp.Expr
         slopes = {
             symbol: slope
             for symbol in sorted(gap.free_symbols, key=sp.default_sort_key)
-            if not (slope := gap.diff(symbol)).has(symbol)
+            if gap.is_polynomial(symbol)
+            and not (slope := gap.diff(symbol)).has(symbol)
             and (slope.is_positive or slope.is_negative)
         }
         if not slopes:

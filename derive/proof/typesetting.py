@@ -92,8 +92,27 @@ def _primed(node: sp.Basic) -> tuple[str, int, sp.Basic] | None:
     return slope.expr.func.__name__, int(slope.derivative_count), at
 
 
+def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:
+    """The terms with a positive one in front: t − a, not −a + t."""
+    first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+    return [first, *(term for term in terms if term is not first)]
+
+
 class _Printer(LatexPrinter):
-    """Blackboard habits: primes for derivatives, ln, and plain brackets round short arguments."""
+    """Blackboard habits: primes for derivatives, ln, and no needless leading minus sign."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return _positive_first(super()._as_ordered_terms(expr, order))
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        # −(b − a)·c is (a − b)·c.
+        if expr.could_extract_minus_sign():
+            for factor in expr.args:
+                if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
+                    rest = sp.Mul(*(each for each in expr.args if each is not factor))
+                    if not rest.is_number:
+                        return str(super()._print_Mul(sp.Mul(-rest, -factor)))
+        return str(super()._print_Mul(expr))
 
     def _name(self, name: str) -> str:
         if name.isascii():
@@ -130,6 +149,7 @@ class _Printer(LatexPrinter):
 def latex(expression: sp.Basic) -> str:
     """The expression as LaTeX that GitHub, Jupyter and pdfLaTeX all accept."""
     source = str(_Printer({"ln_notation": True}).doprint(expression))
+    source = source.replace(r"\epsilon", r"\varepsilon")
     # GitHub refuses \operatorname.
     return source.replace(r"\operatorname", r"\mathrm").replace(r"\int\limits", r"\int")
 
@@ -169,7 +189,7 @@ def _pieces(expression: sp.Basic) -> list[tuple[str, float]]:
 
     pieces: list[tuple[str, float]] = []
     if expression.is_Add:
-        for term in expression.as_ordered_terms():
+        for term in _positive_first(expression.as_ordered_terms()):
             negative = term.could_extract_minus_sign()
             (first, size), *rest = _pieces(-term if negative else term)
             sign = "{} - " if negative else "{} + " if pieces else ""

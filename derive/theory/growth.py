@@ -54,5 +54,12 @@ def special_shapes(growth: Step, shape: sp.Symbol) -> Derivation:
     d = Derivation("The two ends of the gamma family")
     exponential = d.substitute(growth, {shape: 1}, "Shape 1 is the exponential period.")
     d.solve(exponential, lam, "The positive root.", name="exponential")
-    d.limit(growth, shape, sp.oo, "A large shape leaves no spread: a fixed period.", name="fixed")
+    d.limit(
+        growth,
+        shape,
+        sp.oo,
+        "A large shape leaves no spread: a fixed period.",
+        form=sp.expand,
+        name="fixed",
+    )
     return d

@@ -12,7 +12,7 @@ S0, I0 = sp.symbols("S_0 I_0", positive=True)
 #: The growth rate, in the regime where it is positive.
 lam = sp.Symbol("lambda", positive=True)
 #: R0 − 1.
-epsilon = sp.Symbol("varepsilon", positive=True)
+epsilon = sp.Symbol("epsilon", positive=True)
 #: The time and height of the peak.
 t_p = sp.Symbol("t_p", real=True)
 P = sp.Symbol("P", positive=True)

@@ -112,7 +112,7 @@ def weak_epidemic(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
         )
 
     height = d.define(P, v(t_p) / R0, "The peak as a share of the population, since v = R0·I/S0.")
-    d.substitute(height, d["v"], "A sech² is greatest, and 1, at 0.", name="P")
+    d.substitute(height, d["v"], "The sech² is 1 at its peak.", name="P")
 
     tail = sp.Symbol("q", positive=True)
     start = d.substitute(rate, {tau: 0}, "The curve must start at the seed.")

@@ -196,3 +196,19 @@ def test_lambdify_avoids_the_known_traps():
     assert lambdify(sp.Piecewise((sp.log(x), x > 0), (0, True)), [x])([-1, 1]).tolist() == [0, 0]
     assert lambdify(1, [x])([1, 2]).tolist() == [1, 1]
     assert lambdify(sp.Integral(x, (x, 0, k)), [k])([2, 4]) == pytest.approx([2, 8])
+
+
+def test_calculus_stays_inside_the_domain(d):
+    with pytest.raises(StepError, match="outside the domain"):
+        d.integrate(d.given(sp.Eq(f(k), sp.sqrt(k**2))), (k, -1, 1))
+    d.assume(x > 1)
+    root = d.identity(sp.sqrt((x - 1) ** 2) * g(x), (x - 1) * g(x))
+    with pytest.raises(StepError, match="outside the domain"):
+        d.integrate(root, (x, 0, 2))
+    with pytest.raises(StepError, match="outside the domain"):
+        d.limit(d.given(sp.Eq(g(x), x)), x, 0)
+
+
+def test_the_series_of_a_polynomial_is_its_first_terms(d):
+    polynomial = (1 + a * h) ** 5 * (b - h) + h**7
+    assert check(d.series(polynomial, h, 3).rhs, sp.series(polynomial, h, 0, 3).removeO())

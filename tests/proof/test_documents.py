@@ -58,3 +58,17 @@ def test_latex_compiles(derivation, tmp_path):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout
     assert "Overfull" not in run.stdout
+
+
+@pytest.mark.parametrize(
+    ("expression", "source"),
+    [
+        (f(x - k), "f(x - k)"),
+        (-k * (x - 1), r"k \left(1 - x\right)"),
+        (3 - k * (x - 1), r"3 - k \left(x - 1\right)"),
+        (-k * (x - 1) - 3, r"k \left(1 - x\right) - 3"),
+        (-k * (x + 1), r"- k \left(x + 1\right)"),
+    ],
+)
+def test_signs_are_tidied_without_changing_the_value(expression, source):
+    assert displayed(expression) == source
