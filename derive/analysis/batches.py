@@ -1,7 +1,6 @@
 """Arrays of outbreaks: fast kernels for SIR and SEIR, and one at a time for the rest."""
 
 import math
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from derive.analysis import harko
 from derive.analysis.approximation import Curve, NotApplicable, Peak
 from derive.models.chebyshev import Array
 from derive.models.errors import InputError
-from derive.solvers.renewal import TOLERANCE, AccuracyWarning, SolverError
+from derive.solvers.renewal import TOLERANCE, SolverError
 from derive.solvers.renewal.solution import checked_tolerance
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ def peaks(
     progress: Any = None,
     **options: Any,
 ) -> Peak:
-    """The peaks by one method. Those that it cannot give are nan, with a warning."""
+    """The peaks by one method. Those that it cannot give are nan, and the note says why."""
     if threads is not None and not (isinstance(threads, int | np.integer) and threads > 0):
         raise InputError(f"threads must be a positive whole number, not {threads!r}.")
     error = _kernel_error(outbreaks, method, options)
@@ -42,9 +41,21 @@ def peaks(
         found = _by_kernel(outbreaks, method, threads)
     else:
         found = _in_chunks(outbreaks, method, options, error is not None, run)
+    if method == "harko" and error is not None:
+        return replace(found, note=harko.caution(outbreaks))
     if error is not None:
-        return replace(found, time_error=error, prevalence_error=error) if error else found
-    return _with_cautions(outbreaks, method, options, found)
+        return replace(found, time_error=error, prevalence_error=error)
+    if method != "reference":
+        found = replace(found, time_error=None, prevalence_error=None)
+    if not (missing := np.argwhere(np.isnan(found.time))).size:
+        return found
+    first = tuple(missing[0].tolist())
+    try:
+        outbreaks[first].peak(method, warn=False, **options)
+    except (NotApplicable, SolverError) as reason:
+        note = _missing(outbreaks, len(missing), first, reason)
+        return replace(found, note=f"{note} {found.note or ''}".strip())
+    return found
 
 
 def _kernel_error(outbreaks: "Outbreak", method: str, options: dict[str, Any]) -> float | None:
@@ -88,15 +99,18 @@ def _in_chunks(
     else:
         # The solver holds the interpreter's lock, so threads would only slow it.
         chunks = ((index, work(part(index))) for index in range(count))
-    columns = {name: np.empty(size) for name in (_FIELDS[:2] if kernel else (*_FIELDS, "noted"))}
+    names = _FIELDS[:2] if kernel else (*_FIELDS, "noted")
+    columns: dict[str, Any] = {name: np.empty(size) for name in names}
     for index, chunk in chunks:
         for name, column in columns.items():
             column[index * length : (index + 1) * length] = chunk[name]
-    noted = np.count_nonzero(columns.pop("noted", []))
-    found = Peak(*(column.reshape(shape) for column in columns.values()))
-    if not noted:
+    noted = np.flatnonzero(columns.pop("noted", []))
+    found = Peak(**{name: column.reshape(shape) for name, column in columns.items()})
+    if not noted.size:
         return found
-    return replace(found, note=f"{noted} of {size} have a caution: see outbreaks[index].peak().")
+    first = tuple(map(int, np.unravel_index(noted[0], shape)))
+    note = outbreaks[first].peak(method, warn=False, **options).note
+    return replace(found, note=f"{noted.size} of {size} need caution. At index {first}: {note}")
 
 
 def _describe(outbreaks: "Outbreak") -> dict[str, Any]:
@@ -121,58 +135,35 @@ def _solver_chunk(method: str, options: dict[str, Any], outbreaks: "Outbreak") -
     rows = []
     for index in range(outbreaks.shape[0]):
         try:
-            peak = _quiet_peak(outbreaks[index], method, options)
+            peak = outbreaks[index].peak(method, warn=False, **options)
         except (NotApplicable, SolverError):
             peak = Peak(np.nan, np.nan)
         rows.append([*(getattr(peak, name) for name in _FIELDS), peak.note is not None])
     return dict(zip((*_FIELDS, "noted"), np.array(rows, dtype=float).T, strict=True))
 
 
-def _quiet_peak(outbreak: "Outbreak", method: str, options: dict[str, Any]) -> Peak:
-    if method == "reference":
-        return outbreak.solution(**options).peak
-    return outbreak.peak(method, **options)
-
-
-def _with_cautions(
-    outbreaks: "Outbreak", method: str, options: dict[str, Any], found: Peak
-) -> Peak:
-    if (missing := np.argwhere(np.isnan(found.time))).size:
-        try:
-            _quiet_peak(outbreaks[tuple(missing[0])], method, options)
-        except (NotApplicable, SolverError) as error:
-            _report_missing(outbreaks, method, len(missing), tuple(missing[0].tolist()), error)
-    if method != "reference":
-        return replace(found, time_error=None, prevalence_error=None)
-    if found.note:
-        message = f"the reference missed its tolerance, and its errors show where. {found.note}"
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return found
-
-
-def _report_missing(
-    outbreaks: "Outbreak", method: str, count: int, first: tuple[int, ...], error: InputError
-) -> None:
+def _missing(outbreaks: "Outbreak", count: int, first: tuple[int, ...], reason: InputError) -> str:
     if count == (size := math.prod(outbreaks.shape)):
-        raise error
-    message = f"{count} of {size} results by the {method} method are nan. At index {first}: {error}"
-    warnings.warn(message, AccuracyWarning, stacklevel=5)
+        raise reason
+    return f"{count} of {size} results are nan. At index {first}: {reason}"
 
 
-def curves(outbreaks: "Outbreak", t: Array, method: str, **options: Any) -> Curve:
-    """The curves by one method. Those that it cannot give are nan, with a warning."""
+def curves(
+    outbreaks: "Outbreak", t: Array, method: str, **options: Any
+) -> tuple[Curve, str | None]:
+    """The curves by one method, and why those that it cannot give are nan."""
     shape = outbreaks.shape + t.shape
     columns, failures = {"prevalence": np.full(shape, np.nan)}, []
     for index in np.ndindex(outbreaks.shape):
         try:
             found = outbreaks[index].curve(t, method, **options).columns()
-        except (NotApplicable, SolverError) as error:
-            failures.append((index, error))
+        except (NotApplicable, SolverError) as reason:
+            failures.append((index, reason))
             continue
         for name in found.keys() - {"time"}:
             if name not in columns:
                 columns[name] = np.full(shape, np.nan)
             columns[name][index] = found[name]
-    if failures:
-        _report_missing(outbreaks, method, len(failures), *failures[0])
-    return Curve(t, **columns)
+    return Curve(t, **columns), _missing(
+        outbreaks, len(failures), *failures[0]
+    ) if failures else None

@@ -8,6 +8,7 @@ import numpy as np
 
 from derive.analysis.approximation import Curve, NotApplicable, Peak
 from derive.models.errors import unknown
+from derive.solvers.renewal import SolverError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,8 +82,6 @@ def _options(method: str, options: dict[str, Any]) -> dict[str, Any]:
 def compare(
     outbreak: "Outbreak", formulas: Iterable[str], tolerance: float, **options: Any
 ) -> Comparison:
-    from derive.solvers.renewal import SolverError
-
     peaks, excuses = {}, {}
     try:
         peaks["reference"] = outbreak.solution(tolerance).peak
@@ -91,7 +90,7 @@ def compare(
     reference = peaks.get("reference")
     for method in formulas:
         try:
-            peak = outbreak.peak(method, **_options(method, options))
+            peak = outbreak.peak(method, warn=False, **_options(method, options))
         except NotApplicable as error:
             excuses[method] = str(error)
             continue
@@ -111,7 +110,7 @@ def formula_curves(
     for method in formulas:
         try:
             if method != "reference":
-                found[method] = outbreak.curve(t, method, **_options(method, options))
+                found[method] = outbreak.curve(t, method, warn=False, **_options(method, options))
         except NotApplicable:
             if not skip:
                 raise

@@ -1,5 +1,6 @@
 """Harko's integral as a method of `Outbreak`: exact for SIR, and with R''' = 0 for SEIR."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from derive.solvers.sir_peak import sir_peak
 
 if TYPE_CHECKING:
     from derive.analysis.outbreak import Outbreak
+
+
+_DROPPED = 0.05  # about the relative error of the growth rate when R''' is dropped
 
 
 def is_exponential(period: Period | None) -> bool:
@@ -38,6 +42,18 @@ def peaks(outbreak: "Outbreak", threads: int | None) -> Peak:
     return Peak(time[()], prevalence[()])
 
 
+def _peak(outbreak: "Outbreak") -> Peak:
+    return replace(peaks(outbreak, threads=1), note=caution(outbreak))
+
+
+def caution(outbreak: "Outbreak") -> str | None:
+    """Whether the term that SEIR loses matters, in one outbreak or any of an array."""
+    alpha = _alpha(outbreak)
+    if outbreak.latent is None or np.all(alpha * (1 - alpha) * (outbreak.r0 - 1) < _DROPPED):
+        return None
+    return "for SEIR it takes R‴ = 0, which at this R0 and latent period puts the peak too early."
+
+
 def _curve(outbreak: "Outbreak", t: Array) -> Curve:
     alpha = _alpha(outbreak)
     s, i, r = curves(t / outbreak.infectious.mean, outbreak.r0, outbreak.i0, alpha)
@@ -47,7 +63,7 @@ def _curve(outbreak: "Outbreak", t: Array) -> Curve:
 HARKO = Approximation(
     source="Harko, Lobo & Mak (2014); Heng & Althaus (2020), (9) and (26)",
     domain="exponential periods: exact for SIR; for SEIR, R0 near 1 or a short latent period",
-    peak=lambda outbreak: peaks(outbreak, threads=1),
+    peak=_peak,
     curve=_curve,
     small="R0 - 1",
     order=1,

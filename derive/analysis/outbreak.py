@@ -128,45 +128,54 @@ class Outbreak:
         """The fraction ever infected, `i0` included. It does not depend on the periods."""
         return self._spread(threshold.final_size(self.r0, self.i0))
 
-    def peak(self, method: str = "reference", **options: Any) -> Peak:
+    def peak(self, method: str = "reference", *, warn: bool = True, **options: Any) -> Peak:
         """The time and height of the highest prevalence.
 
         `method` is "reference", "harko", "weak", "strong" or "uniform". The reference takes a
         relative `tolerance`, and "uniform" an `order`. Arrays also take `threads`, or an
-        `executor` with `checkpoint` and `progress`.
+        `executor` with `checkpoint` and `progress`. A result with a `note` comes with an
+        `AccuracyWarning`, unless `warn` is off.
         """
         of_arrays = ("threads", "executor", "checkpoint", "progress") if self.shape else ()
         _check_options(method, options, *of_arrays)
         if self.shape:
-            return batches.peaks(self, method, **options)
-        if method == "reference":
+            found = batches.peaks(self, method, **options)
+        elif method == "reference":
             found = self.solution(**options).peak
-            if found.note:
-                warnings.warn(found.note, renewal.AccuracyWarning, stacklevel=2)
-            return found
-        found = approximation(method).peak(self, **options)
-        _require_finite(method, found.time, found.prevalence)
-        return replace(found, time=float(found.time), prevalence=float(found.prevalence))
+        else:
+            found = approximation(method).peak(self, **options)
+            _require_finite(method, found.time, found.prevalence)
+            found = replace(found, time=float(found.time), prevalence=float(found.prevalence))
+        if warn:
+            _caution(method, found.note)
+        return found
 
-    def curve(self, t: Any = None, method: str = "reference", **options: Any) -> Curve:
+    def curve(
+        self, t: Any = None, method: str = "reference", *, warn: bool = True, **options: Any
+    ) -> Curve:
         """The outbreak at times `t`; by default at 401, from 0 until it has died down.
 
-        For an array of outbreaks, the axes of `t` follow those of the array.
+        It takes the methods of `peak`. For an array, the axes of `t` follow those of the array.
         """
         _check_options(method, options)
         if t is None and self.shape:
             raise InputError("an array of outbreaks needs the times: give curve(t).")
         t = np.asarray(positive("a time", self.times() if t is None else t, or_zero=True))
         if self.shape:
-            return batches.curves(self, t, method, **options)
-        if method != "reference":
+            found, note = batches.curves(self, t, method, warn=warn, **options)
+        elif method == "reference":
+            solution = self.solution(**options)
+            found = Curve(t[()], **{name: x[()] for name, x in solution.state(t).items()})
+            # A flat top, which hides the peak's time, does the curve no harm.
+            missed = solution.peak.prevalence_error > options.get("tolerance", renewal.TOLERANCE)
+            note = solution.peak.note if missed else None
+        else:
             found = approximation(method).curve(self, t, **options)
             _require_finite(method, *found.columns().values())
-            return found
-        solution = self.solution(**options)
-        if solution.peak.prevalence_error > options.get("tolerance", renewal.TOLERANCE):
-            warnings.warn(str(solution.peak.note), renewal.AccuracyWarning, stacklevel=2)
-        return Curve(t[()], **{name: values[()] for name, values in solution.state(t).items()})
+            note = self.peak(method, warn=False, **options).note if warn else None
+        if warn:
+            _caution(method, note)
+        return found
 
     def compare(self, *, tolerance: float = renewal.TOLERANCE, **options: Any) -> Comparison:
         """The peak by every method, each with its error against the reference or its excuse."""
@@ -181,7 +190,7 @@ class Outbreak:
         """Write the reference's curves, then the prevalence by each formula that applies."""
         tolerance = options.pop("tolerance", renewal.TOLERANCE)
         self.solution(tolerance)
-        reference = self.curve(t, tolerance=tolerance)
+        reference = self.curve(t, warn=False, tolerance=tolerance)
         formulas = formula_curves(self, FORMULAS, reference.time, skip=True, **options)
         others = {f"prevalence_{name}": curve.prevalence for name, curve in formulas.items()}
         write_csv(path, reference.columns() | others)
@@ -214,6 +223,11 @@ def _check_options(method: str, options: dict[str, Any], *more: str) -> None:
     for name in options:
         if name not in valid:
             raise unknown(f"option of the {method} method", name, valid)
+
+
+def _caution(method: str, note: str | None) -> None:
+    if note:
+        warnings.warn(f"{method}: {note}", renewal.AccuracyWarning, stacklevel=3)
 
 
 def _require_finite(method: str, *values: Any) -> None:

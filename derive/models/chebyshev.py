@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -20,7 +21,7 @@ _MOST_PANELS = 20_000
 def lobatto(degree: int) -> tuple[Array, Array]:
     """Chebyshev points on [0, 1], ends included, and the matrix from values to coefficients."""
     points = chebyshev.chebpts2(degree + 1)
-    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, degree))
+    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(points, degree)).astype(float)
 
 
 @cache
@@ -30,9 +31,9 @@ def gauss(count: int) -> tuple[Array, Array]:
     return (points[:, None] + 1) / 2, weights[:, None] / 2
 
 
-def nodes_inside(left: ArrayLike, right: ArrayLike, degree: int) -> Array:
+def nodes_inside(left: Any, right: Any, degree: int) -> Array:
     """A column of Chebyshev points a panel. The ends move inwards, to the near side of a jump."""
-    nodes = left + np.multiply.outer(lobatto(degree)[0], np.subtract(right, left))
+    nodes = left + np.multiply.outer(lobatto(degree)[0], right - left)
     nodes[0], nodes[-1] = np.nextafter(left, right), np.nextafter(right, left)
     return nodes
 
@@ -100,7 +101,7 @@ class Panels:
         """The panel that holds x, or the nearest."""
         return np.searchsorted(self.edges[1:-1], x, side="right")
 
-    def on(self, panel: NDArray[np.intp], offset: Array) -> Array:
+    def on(self, panel: Any, offset: Array) -> Any:
         """Values at offsets from the left edges of given panels."""
         local = offset * (2 / (self.edges[panel + 1] - self.edges[panel])) - 1
         return chebyshev.chebval(local, self.coefficients[:, panel], tensor=False)

@@ -19,7 +19,7 @@ def bracketed_root(function: Callable[[Array], Array], low: Any, high: Any) -> A
     """
     low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
     a, b, fa, fb = np.broadcast_arrays(low, high, function(low), function(high))
-    bracketed, share = np.sign(fa) * np.sign(fb) <= 0, 0.5
+    bracketed, share = np.sign(fa) * np.sign(fb) <= 0, np.asarray(0.5)
     for _ in range(2100):  # enough for bisection alone to cross the range of floats
         best = np.where(np.abs(fa) < np.abs(fb), a, b)
         with np.errstate(all="ignore"):

@@ -22,7 +22,14 @@ SIR = Exponential(mean=4)
 def test_error_of_the_weak_peak(r0, error):
     weak = Outbreak(r0, 1e-3, SIR).compare().peaks["weak"]
     assert weak.prevalence_error == pytest.approx(error, abs=0.005)
-    assert "outside its domain" in weak.note
+
+
+def test_a_formula_outside_its_domain_says_so():
+    outbreak = Outbreak(5, 1e-3, SIR)
+    with pytest.warns(AccuracyWarning, match="weak: outside its domain"):
+        assert outbreak.peak("weak").prevalence == pytest.approx(1.6)
+    with pytest.warns(AccuracyWarning, match="weak: outside its domain"):
+        outbreak.curve([1], "weak")
 
 
 @pytest.mark.parametrize(
@@ -43,7 +50,7 @@ def test_formula_and_reference_meet_near_threshold(method, infectious, latent):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_curve_passes_through_its_peak_in_any_unit_of_time(method):
-    r0 = 1.2 if method == "weak" else 8
+    r0 = 1.2 if method == "weak" else 20
     days, weeks = (Outbreak(r0, 1e-6, Exponential(mean)) for mean in (7, 1))
     peak = days.peak(method)
     assert peak.time == pytest.approx(7 * weeks.peak(method).time, rel=1e-6)
@@ -121,7 +128,7 @@ def test_array_outside_a_formulas_domain_is_never_quiet():
         assert np.isnan(Outbreak([0.5, 1.2], 1e-6, SIR).peak("weak").time).tolist() == [True, False]
     with pytest.raises(NotApplicable):
         Outbreak([2, 3], 1e-6, Fixed(1)).peak("harko")
-    with pytest.warns(AccuracyWarning, match="missed its tolerance"):
+    with pytest.warns(AccuracyWarning, match="1 of 2 need caution.*could not reach"):
         Outbreak([1, 2], 1e-30, Fixed(1), Fixed(2)).peak()
 
 

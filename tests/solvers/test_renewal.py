@@ -301,7 +301,7 @@ def test_an_unreachable_tolerance_is_announced_and_the_estimate_still_holds(r0, 
     with pytest.warns(AccuracyWarning, match="could not reach the tolerance"):
         peak = solve(r0, i0, Exponential(1)).peak
     time = float(Harko(str(sp.Rational(r0)), "1e-30").time_to_peak(20)) if r0 > 1 else 0
-    assert 1e-7 < peak.time_error
+    assert peak.time_error > 1e-7
     assert abs(peak.time - time) <= peak.time_error * max(peak.time, 0.01)
 
 

@@ -244,7 +244,7 @@ class FromScipy(_ByDensity):
     def __init__(self, distribution: Any) -> None:
         if not all(hasattr(distribution, name) for name in ("pdf", "logpdf", "sf", "support")):
             raise InputError(
-                "a period must be a continuous distribution from scipy.stats. "
+                "give a frozen continuous distribution, such as stats.gamma(3, scale=2). "
                 "For probabilities by day, use periods.Table."
             )
         try:

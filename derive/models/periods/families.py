@@ -330,7 +330,7 @@ class Uniform(Family):
         return (self.low * special.exprel(-s * self.low) + falling) / self.mean
 
     def _profile_deficit(self, s: Array) -> Array:
-        terms = (-((-s) ** n) * self._moment(n + 1) / factorial(n + 1) for n in range(16, 0, -1))  # type: ignore[arg-type]
+        terms = (-((-s) ** n) * self.moment(n + 1) / factorial(n + 1) for n in range(16, 0, -1))
         return np.where(np.abs(s) * self.high < 0.5, sum(terms) / self.mean, 1 - self._profile(s))
 
     def _symbolic_density(self, a: sp.Expr) -> sp.Expr:

@@ -8,7 +8,7 @@ from derive.models.chebyshev import Array, Panels, gauss
 from derive.models.errors import InputError
 
 # Ages from 1e-30 to 1e60 of any unit. A panel an octave resolves exp(-s*a) for every s.
-OCTAVES = 2.0 ** np.arange(-100, 201)
+OCTAVES: Array = np.ldexp(1.0, np.arange(-100, 201))
 POINTS = 24
 SMALLEST = 1e-220  # a survival at which the density has not yet underflowed
 
@@ -67,7 +67,7 @@ class SurvivalRule:
             return 1 - profile
         terms = self.weights * self.survival
         kept = -np.expm1(np.minimum(-s * self.ages, 700))
-        return (terms @ kept + (self._rest(terms) if s > 0 else 0)) / self.mean
+        return float(terms @ kept + (self._rest(terms) if s > 0 else 0)) / self.mean
 
     def laplace(self, s: float) -> float:
         difference = 1 - s * self.mean * self.profile(s)

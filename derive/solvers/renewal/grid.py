@@ -36,7 +36,7 @@ def discretise(
         """An integral's values on the grid, constant from where its integrand has ended."""
         values = np.full(times.size, integral(integral.edges[-1]))
         for panel, (a, b) in enumerate(pairwise(np.searchsorted(times, integral.edges))):
-            values[a:b] = integral.on(np.intp(panel), times[a:b] - integral.edges[panel])
+            values[a:b] = integral.on(panel, times[a:b] - integral.edges[panel])
         return values
 
     # By parts, the kernel against a hat function is a difference of means of its own tail.
@@ -55,7 +55,7 @@ def solve_on_grid(
 ) -> tuple[Array, Array]:
     """Evenly spaced times from 0 to `until`, and the susceptible fraction at each.
 
-    >>> times, susceptible = solve_on_grid(2, 1e-4, "exponential:mean=1", until=9.071763, steps=4000)
+    >>> _, susceptible = solve_on_grid(2, 1e-4, "exponential:mean=1", until=9.071763, steps=4000)
     >>> print(f"{susceptible[-1]:.5f}")
     0.50000
     """

@@ -149,8 +149,12 @@ def _with_errors(trajectory: Trajectory, fine: Summit, coarse: Summit, brief: fl
     shared = trajectory.tolerance + trajectory.kernel.error + 1e-13 + 20 * EPSILON * compounded
     late = fine.time_error + abs(fine.time - coarse.time)
     high = fine.prevalence_error + abs(fine.prevalence - coarse.prevalence)
-    errors = shared + late / max(fine.time, brief), shared + high / fine.prevalence
-    return Peak(*map(float, (fine.time, min(fine.prevalence, 1), *errors)))
+    return Peak(
+        time=float(fine.time),
+        prevalence=min(fine.prevalence, 1.0),
+        time_error=float(shared + late / max(fine.time, brief)),
+        prevalence_error=float(shared + high / fine.prevalence),
+    )
 
 
 def _shortfall(peak: Peak, tolerance: float, brief: float) -> str:
