@@ -7,8 +7,8 @@ z, w = sp.symbols("z w", positive=True)
 log_z = sp.Symbol("ℓ", real=True)
 #: A share between 0 and 1, and the susceptible and infectious fractions.
 x, S, I = sp.symbols("x S I", positive=True)
-#: The final size, the ratio θ of the rates of decay and growth, the span b, and u = w/(w + b).
-Z, theta, span, u = sp.symbols("Z theta b u", positive=True)
+#: The final size, the ratio θ of the rates of decay and growth, and the span b.
+Z, theta, span = sp.symbols("Z theta b", positive=True)
 
 
 def p(power: int) -> sp.Symbol:

@@ -7,7 +7,7 @@ import sympy as sp
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
 from derive.theory.extensions.outbreak import MASS_ACTION, G, outbreak_equation, y
-from derive.theory.extensions.symbols import Z, gain, span, theta, u, w, z
+from derive.theory.extensions.symbols import Z, gain, span, theta, w, z
 from derive.theory.renewal import over_all_ages
 from derive.theory.symbols import R0, a, lam, t
 
@@ -70,12 +70,10 @@ def uniform_steps(order: int, new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     step = d.substitute(step, gains, "The periods enter through these numbers alone.")
     known = _match(d, step, z, {n: e(n) for n in powers[1:]})
 
-    bounded = sum(c(k) * u**k for k in powers[:-1])
-    log_odds = sp.log(sp.expand(series / z)) - sp.log(1 - series)
     step = d.define(
-        bounded.subs(u, sp.log(1 + z) / (sp.log(1 + z) + span)),
-        log_odds - (theta - 1) * sp.log(1 + z),
-        "Take ln z and the tail's (θ − 1)·w from the log odds of x, and match the rest in u.",
+        regular_part(order).subs(w, sp.log(1 + z)),
+        sp.log(sp.expand(series / z)) - sp.log(1 - series),
+        "Let the formula match the log odds of x, less ln z, to this order in z.",
     )
     step = d.rewrite(step, equation(0, step.rhs - step.lhs), "Move the terms across.")
     for k, found in enumerate(_match(d, step, z, {k: c(k) for k in powers[:-1]}), 1):
@@ -83,14 +81,18 @@ def uniform_steps(order: int, new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
+def regular_part(order: int) -> sp.Expr:
+    """The formula's log odds less ln z, as a function of w."""
+    return (theta - 1) * w + sum(c(k) * (w / (w + span)) ** k for k in range(1, order + 1))
+
+
 @cache
-def late_slope() -> Derivation:
+def late_slope(order: int) -> Derivation:
     """Whatever its coefficients, the formula's odds end by growing as z to the power θ."""
     d = Derivation("The tail of the formula", variables=[w])
-    ratio = w / (w + span)
     odds = d.define(
         rest(w),
-        sp.log(sp.exp(w) - 1) + (theta - 1) * w + c(1) * ratio + c(2) * ratio**2,
+        sp.log(sp.exp(w) - 1) + regular_part(order),
         "The formula's log odds, with z written by w.",
     )
     slope = d.differentiate(odds, w, "At late times w grows as λt.")

@@ -29,9 +29,8 @@ def latent_moment(order: int) -> sp.Symbol:
     return sp.Symbol(f"mu_{order}", positive=True)
 
 
-def _moment(period: Period, power: int) -> sp.Expr:
-    """Exact for the named families; a user's own period is integrated by numbers."""
-    by_formula = period.is_symbolic or isinstance(period, Family)
+def _moment(period: Period, power: int, exact: bool) -> sp.Expr:
+    by_formula = period.is_symbolic or (exact and isinstance(period, Family))
     value = period.moment(sp.Integer(power)) if by_formula else float(period.moment(power))
     if value == float("inf") or value is sp.oo:
         raise NotApplicable(
@@ -43,6 +42,8 @@ def _moment(period: Period, power: int) -> sp.Expr:
 
 def _tidy(coefficient: sp.Expr) -> sp.Expr:
     """One fraction, unless that would be longer than anybody could read."""
+    if coefficient.is_number and coefficient.has(sp.Float):
+        return coefficient.evalf()
     return sp.factor(coefficient) if sp.count_ops(coefficient) < 250 else coefficient
 
 
@@ -66,7 +67,7 @@ class WeakSeries:
         return sp.Add(*(term * epsilon**n for n, term in enumerate(terms)))
 
     def _in_x_and_w(self, coefficients: Sequence[sp.Expr]) -> sp.Expr:
-        polynomials = (sp.collect(each, [w, x]).xreplace(self._values) for each in coefficients)
+        polynomials = (_tidy(each).xreplace(self._values) for each in coefficients)
         return sp.Add(*(each * epsilon**n for n, each in enumerate(polynomials)))
 
     @cached_property
@@ -128,11 +129,14 @@ def _period(role: str, period: Any) -> Period:
     return period
 
 
-def weak_series(order: int, infectious: Any = ANY, latent: Any = None) -> WeakSeries:
+def weak_series(
+    order: int, infectious: Any = ANY, latent: Any = None, exact: bool = True
+) -> WeakSeries:
     """The weak expansion to this order, of which the first is Fowler & Hollingsworth's sech².
 
     Each period is a `Period`, its text, or "any" for symbolic moments: κ_j of the infectious
-    period at mean 1, and μ_j of the latent period in the same unit.
+    period at mean 1, and μ_j of the latent period in the same unit. Without `exact`
+    the moments are floats, as they always are for a period that is none of the named families.
 
     >>> series = weak_series(3, "exponential:mean=1")
     >>> sp.factor(series.peak_prevalence)
@@ -146,13 +150,13 @@ def weak_series(order: int, infectious: Any = ANY, latent: Any = None) -> WeakSe
         mean, lengths = sp.S.One, [kappa(n + 1) for n in powers]
     else:
         infectious = _period("infectious", infectious)
-        mean = _moment(infectious, 1)
-        lengths = [_moment(infectious, n + 1) / mean ** (n + 1) for n in powers]
+        mean = _moment(infectious, 1, exact)
+        lengths = [_moment(infectious, n + 1, exact) / mean ** (n + 1) for n in powers]
     if latent is None or latent == ANY:
         waits = [latent_moment(n) if latent else sp.S.Zero for n in powers]
     else:
         latent = _period("latent", latent)
-        waits = [_moment(latent, n) / mean**n for n in powers]
+        waits = [_moment(latent, n, exact) / mean**n for n in powers]
 
     profile = [1, *((-1) ** n * lengths[n - 1] / factorial(n + 1) for n in powers)]
     delay = [1, *((-1) ** n * waits[n - 1] / factorial(n) for n in powers)]
