@@ -1,6 +1,7 @@
 """The flags of long runs: where the work is done, where it is saved, and its progress."""
 
 import argparse
+import re
 import signal
 import sys
 import time
@@ -74,8 +75,9 @@ def _threads(jobs: int | None) -> Iterator[Executor]:
 def _cluster(address: str) -> Iterator[Executor]:
     dask = import_extra("distributed", "dask", "--scheduler")
     try:
-        if not address.rpartition(":")[2].isdecimal():
-            raise ValueError("no port is given")
+        # Dask would fill in what is missing with guesses of its own.
+        if not re.fullmatch(r"(\w+://)?[^/\s]+:\d+/?", address):
+            raise ValueError("it lacks a host or a port")
         client = dask.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, OverflowError, RuntimeError, TypeError) as error:
         raise InputError(

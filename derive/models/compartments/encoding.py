@@ -47,7 +47,9 @@ def decode(data: bytes) -> tuple[str, list[str]]:
         return data.decode(encoding), []
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}. Save the file as UTF-8.") from None
-    except UnicodeError:
+    except UnicodeError as error:
+        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
         raise InputError(
-            f"the file looks like {encoding} but is not valid as such. Save it as UTF-8 text."
+            f"line {line}: the file looks like {encoding}, but is not valid as such here. "
+            "Retype the line, and save the file as UTF-8 text."
         ) from None
