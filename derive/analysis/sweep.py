@@ -73,7 +73,7 @@ def sweep_peaks(
 
     arrays = {name: np.broadcast_to(array, shape) for name, array in swept.items()}
     count = math.prod(shape)
-    settings = {"model": model, "observed": observed, "until": horizon, "max_steps": int(max_steps)}
+    settings: dict[str, Any] = {"model": model, "observed": observed, "max_steps": int(max_steps)}
 
     def part(index: int) -> slice:
         return slice(index * CHUNK, min((index + 1) * CHUNK, count))
@@ -84,7 +84,7 @@ def sweep_peaks(
     time, height = np.empty(count), np.empty(count)
     failures = dict.fromkeys(_CAUSES, 0)
     for index, found in run_chunks(
-        partial(_solve, **settings),
+        partial(_solve, until=horizon, **settings),
         -(-count // CHUNK),
         argument=chunk,
         parameters={**settings, "until": until, "values": swept, "chunk": CHUNK},

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,9 +53,9 @@ def _peaks(r0: Floats, i0: Floats, latent: Floats) -> tuple[Floats, Floats]:
     # E + I can rise only while R0 S > 1, and I never exceeds it.
     rises = excess > -1e-9
     usual = (excess > 1e-3) & (i0 > 1e-250) & (latent > 1e-4)
-    if count := np.count_nonzero(usual):
+    if count := int(usual.sum()):
         kernel, seed = _kernel(), i0[usual]
-        values = {"S": 1 - seed, "E": 0, "I": seed, "N": 1, "gamma": 1}
+        values: dict[str, Any] = {"S": 1 - seed, "E": 0, "I": seed, "N": 1, "gamma": 1}
         values |= {"beta": r0[usual], "sigma": 1 / latent[usual]}
         named = {name: values[name.name] for name in kernel.needs}
         time[usual], prevalence[usual], _ = kernel(named, count, math.inf, MAX_STEPS)
@@ -72,7 +72,7 @@ def _stiff_peak(r0: float, i0: float, latent: float) -> tuple[float, float]:
     """
     from scipy.integrate import solve_ivp
 
-    excess = float(threshold_excess(np.float64(r0), np.float64(i0)))
+    excess = float(threshold_excess(np.array(r0), np.array(i0)))
     if excess <= 0:
         return 0.0, i0
     if latent * r0 < 1e-14:

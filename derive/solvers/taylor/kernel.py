@@ -96,7 +96,7 @@ def _load(source: str) -> ModuleType:
 def _compiled_stepper() -> Callable[..., None]:
     """The stepper, compiled from a copy in the cache folder, beside the generated kernels."""
     copy = _load(inspect.getsource(stepper))
-    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(copy.find_peaks)
+    return njit(cache=True, nogil=True, error_model="numpy")(copy.find_peaks)
 
 
 def _workspace(slots: int) -> Floats:

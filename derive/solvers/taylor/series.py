@@ -67,6 +67,6 @@ def _capped_exp(x: float) -> float:
     return math.exp(min(x, 600.0))
 
 
-exp, log, floor = map(_function, (_capped_exp, math.log, np.floor))
+exp, log, floor = _function(_capped_exp), _function(math.log), _function(np.floor)
 sin, cos, tan = map(_function, (math.sin, math.cos, math.tan))
 sinh, cosh, tanh = map(_function, (math.sinh, math.cosh, math.tanh))
