@@ -1,5 +1,8 @@
 """Stochastic runs of a model, recorded at given times."""
 
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -79,7 +82,9 @@ def simulate(
     into: Any = None,
     method: str = "exact",
     step: float | None = None,
-    **running: Any,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Ensemble:
     """Runs of the model as a Markov process, from time 0, recorded at the increasing `times`.
 
@@ -112,7 +117,9 @@ def simulate(
         len(chunks),
         parameters={"experiment": experiment, "times": grid, "runs": runs, "seed": seed},
         argument=chunks.__getitem__,
-        **running,
+        executor=executor,
+        checkpoint=checkpoint,
+        progress=progress,
     ):
         counts[chunks[index].start : chunks[index].stop] = chunk["counts"]
     names = tuple(tuple(each.name for each in place) for place in places)

@@ -20,12 +20,13 @@ from derive.analysis.experiment import Experiment, chunks_of, infections, number
 from derive.analysis.proportions import CommunitySize, FadeOuts
 from derive.analysis.runs import run_chunks
 from derive.models.compartments import CompartmentModel
-from derive.models.errors import InputError
+from derive.models.errors import InputError, unknown
 from derive.models.periods.values import positive
 from derive.solvers.stochastic.people import population_of
 
 _LOOKS = 10  # Times in the window at which a run is ended if it has faded out.
 _RUNNING = ("executor", "checkpoint", "progress")
+_PROTOCOL = ("transient", "immigration", "into", "start", "method", "step")
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def fade_outs(
     >>> low < 1 / 2 < high  # An outbreak fails to take off with chance 1/R0.
     True
     """
-    running = {name: options.pop(name) for name in _RUNNING if name in options}
+    running = _take_running(options, (*_PROTOCOL, "population"))
     return count([Trial.of(model, window=window, **options)], runs, seed, **running)[0]
 
 
@@ -91,7 +92,7 @@ def critical_community_size(
     populations = np.unique(positive("a population", sizes)).tolist()
     if not populations:
         raise InputError("give at least one population.")
-    running = {name: options.pop(name) for name in _RUNNING if name in options}
+    running = _take_running(options, _PROTOCOL)
     trials = [
         Trial.of(model, window=window, population=size, key=round(size), **options)
         for size in populations
@@ -131,6 +132,13 @@ def count(
             if index + 1 >= len(trials) and time.monotonic() > deadline:
                 break
     return [FadeOuts(*row) for row in tally.tolist()]
+
+
+def _take_running(options: dict[str, Any], others: Sequence[str]) -> dict[str, Any]:
+    """Remove the options that say where the work is done."""
+    for name in options.keys() - {*_RUNNING, *others}:
+        raise unknown("option", name, (*others, *_RUNNING))
+    return {name: options.pop(name) for name in _RUNNING if name in options}
 
 
 def _repeat(seed: int, turn: tuple[Trial, range]) -> dict[str, np.ndarray]:

@@ -1,12 +1,12 @@
 """Lloyd (2001): what less dispersed infectious periods do to stability and persistence."""
 
 from derive.papers.claims import Paper
-from derive.papers.lloyd2001 import noise, seasons, stability, time_steps
+from derive.papers.lloyd2001 import noise, persistence, seasons, stability, time_steps
 
 PAPER = Paper(
     "lloyd2001",
     "Lloyd (2001)",
     "A. L. Lloyd (2001). Realistic distributions of infectious periods in epidemic models: "
     "changing patterns of persistence and dynamics. Theoretical Population Biology 60, 59–71.",
-    [stability.SECTION, noise.SECTION, seasons.SECTION, time_steps.SECTION],
+    [stability.SECTION, noise.SECTION, seasons.SECTION, time_steps.SECTION, persistence.SECTION],
 )

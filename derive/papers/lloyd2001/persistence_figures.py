@@ -110,7 +110,18 @@ def _cut(name: str, millions: Sequence[float], window: float, **changes: Any) ->
 
 
 # Small populations, for a short time from the endemic state.
-QUICK = {panel.name: panel for panel in (_cut("1b", (0.25, 0.5, 1, 2), 2),)}
+QUICK = {
+    panel.name: panel
+    for panel in (
+        _cut("1b", (0.25, 0.5, 1, 2), 1),
+        _cut("3", (1, 2, 3, 5), 3),
+        _cut("4", (0.125, 0.25, 0.5), 0.5, curves=FULL["4"].curves[:3]),
+        _cut("5a", (0.15, 0.3, 0.6), 2),
+        _cut("5b", (0.1, 0.2, 0.4), 3),
+        _cut("5c", (0.05, 0.1, 0.2), 4),
+        _cut("6", (0.25, 0.5, 1), 7),
+    )
+}
 FIGURES = {"1b": ["1b"], "3": ["3"], "4": ["4"], "5": ["5a", "5b", "5c"], "6": ["6"]}
 
 
@@ -126,8 +137,8 @@ class Result:
         """The number of runs at each point, and their length."""
         runs = sorted({each.runs for counts in self.curves.values() for each in counts.fade_outs})
         many = f"{runs[0]} to {runs[-1]}" if len(runs) > 1 else f"{runs[0]}"
-        before = f"after {self.panel.transient:g}" if self.panel.transient else "no transient"
-        return f"{many} runs, {self.panel.window:g} years, {before}"
+        transient, window = self.panel.transient, self.panel.window
+        return f"runs: {many}; transient {transient:g} y; window {window:g} y"
 
     def record(self) -> dict[str, Any]:
         """All that was set and counted, for JSON."""

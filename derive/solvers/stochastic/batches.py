@@ -42,6 +42,7 @@ from derive.solvers.stochastic.network import (
 # fixed cost further, but leave more candidates in doubt.
 _BATCH = 1.5
 _BATCHES_BETWEEN_PAUSES = 200_000
+_JUST_BEFORE = 1 - 2.0**-53
 
 
 class Scratch(NamedTuple):
@@ -110,7 +111,7 @@ def _enclose(
             work.quota[channel] = moves + 1
         else:
             collect(calendar, channel, channel - network.flows, now, end)
-            moves = _count_until(calendar, channel, end)
+            moves = _count_until(calendar, channel, end * _JUST_BEFORE)
         low[network.source[channel]] = max(low[network.source[channel]] - moves, 0.0)
         high[network.target[channel]] += moves
     bound_rates(network, low, high, now, end, work.least, work.most)

@@ -50,15 +50,15 @@ class _Interval(NamedTuple):
 
 
 def bounds_source(
-    rates: Sequence[sp.Expr], places: Mapping[sp.Symbol, int], time: sp.Symbol
+    rates: Mapping[int, sp.Expr], places: Mapping[sp.Symbol, int], time: sp.Symbol
 ) -> tuple[str, list[float]]:
-    """The source of a module with `bounds`, and the constants that it is to be called with."""
+    """The source of a module with `bounds`, and the constants to call it with. Rates are by flow."""
     writer = _Writer(
         {symbol: _Interval(f"low[{i}]", f"high[{i}]", True) for symbol, i in places.items()}
     )
     writer.known[time] = _Interval("start", "end", True)
-    results = [writer.interval(rate) for rate in rates]
-    for flow, result in enumerate(results):
+    for flow, rate in rates.items():
+        result = writer.interval(rate)
         writer.lines.append(f"least[{flow}], most[{flow}] = {result.low}, {result.high}")
     body = "".join(f"    {line}\n" for line in writer.lines or ["pass"])
     return _HEADER + body, writer.constants
@@ -106,8 +106,12 @@ class _Writer:
             return self._piecewise([(sp.S.Zero, x < 0), (sp.S.One, x > 0), (at_zero, sp.true)])
         if kind is sp.Mod:
             return self._remainder(*expression.args)
-        if kind in (sp.cosh, sp.tan):
-            return self.interval(expression.rewrite(sp.exp if kind is sp.cosh else sp.sin))
+        if kind is sp.cosh:
+            return self.interval(expression.rewrite(sp.exp))
+        if kind is sp.tan:
+            return self.interval(sp.sin(*expression.args) / sp.cos(*expression.args))
+        if kind in (sp.ITE, sp.Xor, sp.Implies):
+            return self.interval(expression.to_nnf())
         if expression.is_Relational:
             return self._comparison(expression)
         parts = [self.interval(argument) for argument in expression.args]

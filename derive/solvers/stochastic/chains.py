@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derive.models.compartments import Flow
+from derive.solvers.stochastic.people import per_head
 
 # Rates per head, by target; None is the outside.
 Exits = dict[sp.Symbol | None, float]
@@ -64,10 +65,9 @@ def _constant_exits(flows: Sequence[Flow]) -> dict[sp.Symbol, Exits]:
     exits: dict[sp.Symbol, Exits] = defaultdict(dict)
     varying = {None}
     for flow in flows:
-        per_head, rest = flow.rate.as_independent(*flow.rate.free_symbols, as_Add=False)
-        if rest == flow.source and per_head.is_positive and per_head.is_finite:
+        if rate := per_head(flow):
             out = exits[flow.source]
-            out[flow.target] = out.get(flow.target, 0.0) + float(per_head)
+            out[flow.target] = out.get(flow.target, 0.0) + rate
         else:
             varying.add(flow.source)
     return {source: out for source, out in exits.items() if source not in varying}

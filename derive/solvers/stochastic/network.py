@@ -12,6 +12,7 @@ from derive.solvers.generated import load
 from derive.solvers.stochastic.bounds import bounds_source
 from derive.solvers.stochastic.chains import Chain
 from derive.solvers.stochastic.native import call, inner
+from derive.solvers.stochastic.people import per_head
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -33,6 +34,7 @@ class Network(NamedTuple):
     channels: int
     bounds: int  # The address of the compiled rates,
     constants: Floats  # and the numbers in them.
+    per_head: Floats  # By flow. Where this is not 0, it spares compiling the rate.
     source: Integers  # By channel.
     target: Integers
     route_chance: Floats  # Of taking this route, having passed over those of its kind before it.
@@ -52,7 +54,9 @@ class Network(NamedTuple):
     ) -> "Network":
         """The network of the flows and chains. A rate names a chain's total by its first stage."""
         index = {place[0]: i for i, place in enumerate(places)}
-        source, constants = bounds_source([flow.rate for flow in flows], index, time)
+        linear = np.array([per_head(flow) for flow in flows], dtype=float)
+        others = {k: flow.rate for k, flow in enumerate(flows) if not linear[k]}
+        source, constants = bounds_source(others, index, time)
         index[None] = len(places)
         channels = [(index[flow.source], index[flow.target], 1.0) for flow in flows]
         stages, first_finish, first_loss = np.ones((3, len(index)), dtype=np.int64)
@@ -72,6 +76,7 @@ class Network(NamedTuple):
             len(channels),
             load(source).bounds.address,
             np.array(constants, dtype=float),
+            linear,
             np.array([channel[0] for channel in channels], dtype=np.int64),
             np.array([channel[1] for channel in channels], dtype=np.int64),
             np.array([channel[2] for channel in channels], dtype=float),
@@ -96,7 +101,10 @@ def bound_rates(
     """Bound each flow's rate over a box of states and times. Nobody leaves an empty place."""
     call(network.bounds, (low, high, start, end, network.constants, least, most))
     for flow in range(network.flows):
-        place = network.source[flow]
+        place, each = network.source[flow], network.per_head[flow]
+        if each:
+            least[flow], most[flow] = each * low[place], each * high[place]
+            continue
         if low[place] < 1 or not least[flow] > 0:
             least[flow] = 0.0
         if high[place] < 1 or -_ROUNDING < most[flow] < 0:

@@ -38,6 +38,12 @@ def numeric_flows(model: CompartmentModel) -> list[Flow]:
     return [flow for flow in flows if flow.rate != 0]
 
 
+def per_head(flow: Flow) -> float:
+    """The rate at which each person takes the flow, if that is constant, and otherwise 0."""
+    factor, rest = flow.rate.as_independent(*flow.rate.free_symbols, as_Add=False)
+    return float(factor) if rest == flow.source and factor.is_positive and factor.is_finite else 0.0
+
+
 def population_of(model: CompartmentModel) -> sp.Expr:
     """The total of the initial values."""
     total = sp.Add(*model.initial.values())
