@@ -187,7 +187,8 @@ def rows():
 
     model = CompartmentModel.from_text(USER_MODEL)
     values = dict(zip(["beta", "gamma", "sigma"], rates.T, strict=True))
-    seconds, found = timed(lambda: sweep_peaks(model, values, of="I"), repeat=6)
+    sweep = partial(sweep_peaks, model, values, of="I")
+    seconds, found = timed(sweep, repeat=6)
     assert error(np.transpose(found), truth) < 1e-10
     yield Figure(
         "The same SEIR peaks from a model file, against `Outbreak`",

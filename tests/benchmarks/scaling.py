@@ -52,4 +52,6 @@ def scaling(name, sweep, count):
 def rows():
     yield from scaling("SIR", sir, 2 * 10**6)
     yield from scaling("SEIR", seir, 300_000)
+    compile_time, _ = timed(lambda: staged_seir(np.ones(1)), repeat=1)
+    yield Figure("Compiling a further model, with five stages", compile_time)
     yield from scaling("A model with five stages", staged_seir, 200_000)

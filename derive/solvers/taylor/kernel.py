@@ -64,7 +64,7 @@ class PeakKernel:
             *self._slots,
             inputs,
             self._monotone and bool((inputs >= 0).all()),
-            max_steps,
+            min(max_steps, 2**62),
             results,
         )
         time, height, status = results
