@@ -8,6 +8,8 @@ from scipy.integrate import quad
 from derive import Outbreak, periods
 from derive.models.errors import NotApplicable
 
+pytestmark = pytest.mark.filterwarnings("ignore:strong")
+
 PERIODS = [
     periods.Exponential(3),
     periods.Gamma(3, 0.5),

@@ -9,6 +9,7 @@ from scipy.integrate import quad, solve_ivp
 
 from derive.models import periods
 from derive.models.errors import InputError
+from derive.solvers import renewal
 from derive.solvers.infection_age import refinement, solve, solve_prescribed
 from derive.solvers.infection_age.scheme import march
 from derive.solvers.renewal import AccuracyWarning
@@ -151,6 +152,19 @@ def test_a_tolerance_that_cannot_be_met_is_reported(monkeypatch):
     assert run.error > 1e-6
 
 
+def test_curves_with_no_digit_right_are_refused(monkeypatch):
+    monkeypatch.setattr(refinement, "MAX_WORK", 4e6)
+    with pytest.raises(InputError, match="too fast to follow"):
+        solve(**SIR | {"transmission": 100})
+
+
+@pytest.mark.parametrize("period", ["fixed:mean=4.3", "gamma:mean=4.3,shape=2.5"])
+def test_any_period_agrees_with_the_renewal_solver(period):
+    run = solve(**SIR | {"removal": period})
+    exact = renewal.solve(0.5 * 4.3, 1e-3, period, tolerance=1e-9).prevalence(run.times + 1e-9)
+    assert gap(run.infected, 1000 * exact) < max(run.error, 1e-8) < 1e-6
+
+
 def test_a_removal_rate_that_is_infinite_at_age_zero():
     changes = {"transmission": 0, "removal": lambda a: a**-0.5, "duration": 8}
     run = solve(**SIR | changes, tolerance=1e-2)
@@ -182,7 +196,7 @@ def test_the_prescribed_r_comes_back_from_the_transmission_it_implies():
     run = solve_prescribed(**common, reproduction_number=target, infectiousness=profile)
     assert gap(run.reproduction_number, target(run.times)) < 1e-12
 
-    susceptible = np.polynomial.Chebyshev.fit(run.times, run.susceptible, 18)
+    susceptible = np.polynomial.Chebyshev.fit(run.times, run.susceptible, 24)
     total = quad(lambda a: profile(a) * np.exp(-0.2 * a), 0, np.inf)[0]
     forward = solve(
         **common, transmission=lambda t, a: target(t) * profile(a) / (susceptible(t) * total)
@@ -221,6 +235,9 @@ def test_functions_of_one_number_at_a_time_are_accepted():
         ({"susceptible": math.inf}, "susceptible must be positive"),
         ({"duration": 0}, "duration must be positive"),
         ({"duration": [1, 2]}, "duration must be one number"),
+        ({"transmission": lambda age: age}, r"must take the arguments \(time, age\)"),
+        ({"transmission": lambda t, a: np.ones(3)}, "one value for each point"),
+        ({"removal": periods.Gamma([1, 2], 2)}, "one period, not an array"),
         ({"step": 0.3}, "whole number of steps"),
         ({"step": 1e-6}, "too many"),
         ({"tolerance": 1e-15}, "between 1e-9 and 0.1"),

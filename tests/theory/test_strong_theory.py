@@ -22,17 +22,17 @@ from derive.theory.symbols import R0
     ],
 )
 def test_doubling_the_transmission_acts_as_doubling_r0(derivation, name):
-    usual, doubled = derivation(MASS_ACTION)[name].rhs, derivation(2 * MASS_ACTION)[name].rhs
+    usual, doubled = derivation()[name].rhs, derivation(2 * MASS_ACTION)[name].rhs
     assert doubled != usual
     assert check(doubled, usual.subs(R0, 2 * R0), assuming=R0 > 2).status in ("proved", "numeric")
 
 
 def test_the_fixed_periods_peak_records_that_the_seed_must_have_recovered():
-    assert (rise.t0 - sp.S.Half > 0) in peak.fixed_period(MASS_ACTION)["t_p"].needs
+    assert (rise.t0 - sp.S.Half > 0) in peak.fixed_period()["t_p"].needs
 
 
 def test_what_rests_on_a_limit_is_marked_as_approximate():
-    inner = rise.inner_solution(MASS_ACTION)
+    inner = rise.inner_solution()
     assert inner["renewal"].exact
     assert not inner["U"].exact
-    assert not decline.outer_solution(MASS_ACTION)["matching"].exact
+    assert not decline.outer_solution()["matching"].exact

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SEED, DAYS = 1e-3, 2.0  # I0/S0, and the mean period in days
-NAMES = {SIR: "SIR", SOPER: "Soper"}
+NAMES: dict[Period, str] = {SIR: "SIR", SOPER: "Soper"}
 # Each panel of Figs 1 and 2: the period, R0, and the last time in mean periods.
 CURVES = {
     "weak": ((SIR, 1.5, 25), (SOPER, 1.5, 14)),

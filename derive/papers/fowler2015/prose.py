@@ -25,7 +25,7 @@ def useful_range(excess: float) -> list[Measurement]:
 def no_epidemic(r0: float) -> list[Measurement]:
     time, height = sir_peak(r0, SEED)
     return [
-        below("time to the peak at that R0, where there is no epidemic", time, 1e-9),
+        below("time to the peak at that R0, where there is no epidemic", float(time), 1e-9),
         above("(39) over the true peak there", formula_peak("weak", SIR, r0)[1] / height, 10),
     ]
 

@@ -37,7 +37,7 @@ def _function(formula: sp.Expr, arguments: tuple[sp.Expr, ...]) -> Callable[...,
     return lambdify(formula, arguments)
 
 
-def value(step: Step, r0: float, given: dict[sp.Expr, Any] | None = None, i0: float = SEED) -> Any:
+def value(step: Step, r0: Any, given: dict[sp.Expr, Any] | None = None, i0: float = SEED) -> Any:
     """A step's right side for this outbreak, and these values of whatever else it has."""
     known = {R0: r0, delta: 1 / r0, S0: 1, I0: i0} | (given or {})
     if step.rhs.has(t0):

@@ -1,5 +1,6 @@
 """The user's rates, as checked functions of arrays."""
 
+import inspect
 import math
 from collections.abc import Callable
 from numbers import Real
@@ -34,22 +35,31 @@ def checked(name: str, rate: Rate, *variables: str) -> Callable[..., Array]:
             f"not a {type(rate).__name__}. For a table, wrap numpy.interp in a function."
         )
 
+    if inspect.isfunction(rate):
+        try:
+            inspect.signature(rate).bind(*variables)
+        except TypeError:
+            raise InputError(f"{name} must take the arguments ({', '.join(variables)}).") from None
+
     def evaluate(*points: Array) -> Array:
         with np.errstate(all="ignore"):
             values = _call(rate, points) if callable(rate) else np.array(float(rate))
         shape = np.broadcast_shapes(*(axis.shape for axis in points))
+        try:
+            spread = np.broadcast_to(values, shape)
+        except ValueError:
+            raise InputError(f"{name} must return one value for each point it is given.") from None
         if not (values.min() >= 0 and values.max() < math.inf):
-            values = np.broadcast_to(values, shape)
-            first = tuple(np.argwhere(~np.isfinite(values) | (values < 0))[0])
+            first = tuple(np.argwhere(~np.isfinite(spread) | (spread < 0))[0])
             place = ", ".join(
                 f"{variable} {axis[first]:.6g}"
                 for variable, axis in zip(variables, np.broadcast_arrays(*points), strict=True)
             )
             raise InputError(
-                f"{name} is {values[first]:.6g} at {place}. It must be finite and not negative "
+                f"{name} is {spread[first]:.6g} at {place}. It must be finite and not negative "
                 "everywhere; return 0 where it does not apply."
             )
-        return np.broadcast_to(values, shape)
+        return spread
 
     return evaluate
 
@@ -65,6 +75,8 @@ def _call(function: Callable[..., Any], points: tuple[Array, ...]) -> Array:
 def log_survival(removal: Rate | Period) -> Callable[[Array], Array]:
     """ln Γ(τ) = −∫₀^τ γ, as a function of increasing, closely spaced ages."""
     if isinstance(removal, Period):
+        if removal.array_shape:
+            raise InputError("removal must be one period, not an array of them.")
 
         def from_period(ages: Array) -> Array:
             with np.errstate(divide="ignore"):

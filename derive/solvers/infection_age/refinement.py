@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from derive.models.chebyshev import Array
 from derive.models.errors import InputError
 from derive.models.periods import Period
+from derive.models.periods.parsing import as_period
 from derive.models.periods.values import positive
 from derive.solvers.infection_age.problem import Problem
 from derive.solvers.infection_age.rates import Rate, checked, log_survival
@@ -87,6 +88,18 @@ def _number(name: str, value: object) -> float:
     return float(number)
 
 
+def _default_step(duration: float, corners: Sequence[float]) -> float:
+    """A step that puts on the grid the whole times and ages, and the corners of the survival."""
+    step = 2.0 ** math.floor(math.log2(duration / 64))
+    step = min(step, 1.0) if duration <= 2048 else step
+    marks = np.array([duration, *corners])
+    for parts in range(1, 11):
+        counts = marks * parts / step
+        if np.allclose(counts, counts.round(), rtol=1e-12, atol=0):
+            return step / parts
+    return duration / math.ceil(duration / step)
+
+
 def _pose(
     transmission: Callable[[Array, Array], Array],
     profile: Callable[[Array], Array] | None,
@@ -97,19 +110,18 @@ def _pose(
     step: float | None,
 ) -> Problem:
     duration = _number("duration", duration)
-    if step is None:
-        # A power of two puts whole times and ages, where rates tend to jump, on the grid.
-        step = 2.0 ** math.floor(math.log2(duration / 64))
-        step = min(step, 1.0) if duration <= 2048 else step
-        step = duration / math.ceil(duration / step)
-    step = _number("step", step)
+    if isinstance(removal, Period | str):
+        removal = as_period("removal", removal)
+    survival = log_survival(removal)
+    corners = removal.breakpoints if isinstance(removal, Period) else ()
+    step = _default_step(duration, corners) if step is None else _number("step", step)
     steps = round(min(duration / step, MAX_WORK))
     if steps < MAX_WORK and not math.isclose(steps * step, duration, rel_tol=1e-9):
         raise InputError(f"duration {duration:g} must be a whole number of steps of {step:g}.")
     return Problem(
         transmission=transmission,
         profile=profile,
-        log_survival=log_survival(removal),
+        log_survival=survival,
         initial_density=checked("initial", initial if callable(initial) else 0.0, "age"),
         seed=0.0 if callable(initial) else _number("initial, unless a function of age,", initial),
         susceptible=_number("susceptible", susceptible),
@@ -155,10 +167,10 @@ def _refine(problem: Problem, tolerance: float) -> AgeSolution:
             with np.errstate(over="ignore", invalid="ignore"):
                 passes.append(march(problem, refinement))
         except StepTooLongError:
-            passes, best = [], []
+            passes, best, error = [], [], math.inf
         refinement *= 2
         if passes and not all(np.isfinite(curve).all() for curve in passes[-1]):
-            passes, best = [], []
+            passes, best, error = [], [], math.inf
         if passes:
             best.append(extrapolate(passes[-len(ORDERS) :]))
         if len(best) >= 3:
@@ -166,9 +178,9 @@ def _refine(problem: Problem, tolerance: float) -> AgeSolution:
             # A jump between grid lines, at its worst place, leaves an error of 3.1 such changes.
             change, earlier = _distance(*best[-2:]), _distance(*best[-3:-1])
             error = 4 * max(change, earlier / 2 ** ORDERS[-1])
-    if len(best) < 3:
+    if error > 0.5:
         raise InputError(
-            "the epidemic grows too fast to follow for this duration. Shorten the duration, and "
+            "the epidemic changes too fast to follow for this duration. Shorten it, and "
             "check that the rates and the duration use the same unit of time."
         )
     solution = _solution(problem, best[-1], error)

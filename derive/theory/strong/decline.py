@@ -1,11 +1,10 @@
 """The decline of a strong epidemic, and the formulas that serve for its rise and decline alike."""
 
-from functools import cache
-
 import sympy as sp
 
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
+from derive.theory.caching import once
 from derive.theory.renewal import MASS_ACTION, F, K, b, c
 from derive.theory.strong.rise import U, U_hat, V, delta, inner_solution, phi, s, shares, t0, tau
 from derive.theory.symbols import a, t
@@ -15,7 +14,7 @@ Lambda = sp.Function("Lambda", real=True)
 x = sp.Symbol("x", real=True)
 
 
-@cache
+@once
 def surviving_share(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """V at any time from U at that time: all cases are of nearly the same age, t − t0."""
     scales, inner = shares(new_cases), inner_solution(new_cases)
@@ -25,18 +24,18 @@ def surviving_share(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
         cohorts, a, t - t0 - delta * x, "Integrate over x, the fast time of infection.", new=x
     )
     fast = d.define((t - t0) / delta, tau, "Hold the fast time now fixed.")
-    cohorts = d.substitute(cohorts, fast, "It is the end of the range.", name="held")
+    cohorts = d.substitute(cohorts, fast, "The range ends at the present fast time.", name="pulse")
     cohorts = d.series(
         cohorts, delta, 1, "Survival hardly varies across the pulse.", form=split_integrals
     )
     cohorts = d.by_parts(cohorts, 1, U_hat(x), "What is left adds up the incidence.")
     before = d.limit(inner["U"], tau, -sp.oo, "Long before the pulse.")
-    cohorts = d.substitute(cohorts, before, "Everybody was susceptible then.", form=sp.factor)
+    cohorts = d.substitute(cohorts, before, "Everybody was susceptible then.", form=sp.factor_terms)
     d.substitute(cohorts, d.solve(fast, tau, "Release the fast time."), "In t alone.", name="V")
     return d
 
 
-@cache
+@once
 def survival_integrals(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The survival F(s), and its integral up to s, written with the density K."""
     scales = shares(new_cases)
@@ -74,7 +73,7 @@ def survival_integrals(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def outer_solution(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The decline, for t − t0 ≫ δ."""
     scales, inner, period = (
@@ -123,7 +122,7 @@ def outer_solution(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def composite(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """U and V for all times. Before t0 they use F = 1 at negative ages."""
     scales, inner, period = (

@@ -1,12 +1,11 @@
 """The time and height of a strong epidemic's peak: for any period, and for three families."""
 
-from functools import cache
-
 import sympy as sp
 
 from derive.models.periods import Exponential, Fixed, Gamma, Period
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation
+from derive.theory.caching import once
 from derive.theory.renewal import MASS_ACTION, F, K, c
 from derive.theory.strong.decline import composite, survival_integrals
 from derive.theory.strong.rise import V, delta, initial_phase, inner_solution, shares, t0
@@ -37,7 +36,7 @@ def _level(d: Derivation, curve: Step) -> Step:
     )
 
 
-@cache
+@once
 def peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The summit of the uniform approximation, for a period with a density."""
     scales, curve, rate = shares(new_cases), composite(new_cases)["V"], _rate(new_cases)
@@ -67,7 +66,7 @@ def peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def gamma_peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The peak for a gamma period, which depends on the density at small ages alone."""
     scales, general = shares(new_cases), peak(new_cases)
@@ -114,7 +113,7 @@ def gamma_peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def exponential_peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The peak of the SIR model, for which the implicit equation is explicit."""
     general = peak(new_cases)
@@ -133,11 +132,13 @@ def exponential_peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     ratio = height.rhs / balance.rhs
     single = equation(P, sp.powsimp(ratio * balance.lhs))
     height = d.add([height, balance], "Use it.", weights=[1, -ratio], form=single)
-    d.substitute(height, found, "A power of R0 − 1.", name="P")
+    power = balance.rhs ** sp.cancel(single.rhs.atoms(sp.exp).pop().exp / balance.lhs.exp)
+    form = single.rhs.replace(sp.exp, lambda _: power)
+    d.substitute(height, found, "The exponential is a power of R0 − 1.", form=form, name="P")
     return d
 
 
-@cache
+@once
 def fixed_period(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """Curve and peak for a fixed period, whose survival jumps and so has no Taylor series."""
     scales, inner = shares(new_cases), inner_solution(new_cases)
@@ -157,5 +158,11 @@ def fixed_period(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     found = d.solve(level, q, "Its positive root.", where=q > 0)
     time = d.substitute(time, found, "Halfway through the period.", name="t_p")
     height = d.define(P, V(t_p), "The peak prevalence.")
-    d.substitute(height, [curve, time], "Its value.", form=sp.tanh(_rate(new_cases) / 4), name="P")
+    d.substitute(
+        height,
+        [curve, time],
+        "The curve's value there.",
+        form=sp.tanh(_rate(new_cases) / 4),
+        name="P",
+    )
     return d

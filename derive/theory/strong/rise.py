@@ -1,12 +1,11 @@
 """The scales of a strong epidemic, its exponential start, and the logistic rise matched to it."""
 
-from functools import cache
-
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation
+from derive.theory.caching import once
 from derive.theory.growth import growth_equation
 from derive.theory.renewal import (
     MASS_ACTION,
@@ -29,7 +28,7 @@ tau = sp.Symbol("tau", real=True)
 U, V, U_hat, V_hat, phi = sp.symbols("U V Uhat Vhat phi", cls=sp.Function, real=True)
 
 
-@cache
+@once
 def shares(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The model in shares of the population, still exact."""
     model = scaled_model(new_cases)
@@ -57,7 +56,7 @@ def shares(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def initial_phase(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """Exponential growth, while nearly everybody is susceptible."""
     model, scales, growth = scaled_model(new_cases), shares(new_cases), growth_equation(new_cases)
@@ -77,7 +76,7 @@ def initial_phase(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def inner_solution(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The rise, on a time scale δ about t0."""
     scales, start = shares(new_cases), initial_phase(new_cases)
@@ -90,7 +89,9 @@ def inner_solution(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
 
     def magnified(step: Step, name: str) -> Step:
         step = d.substitute(
-            step, [hat for hat in hats if step.equation.has(hat.lhs.func)], "Use them."
+            step,
+            [hat for hat in hats if step.equation.has(hat.lhs.func)],
+            "Write it with the hats.",
         )
         return d.change_variable(
             step, t, clock.rhs, "Use fast time.", new=tau, form=plain_arguments, name=name
@@ -117,7 +118,9 @@ def inner_solution(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     overlap = d.series(overlap, q, 2, "Keep the first order in q.")
     constant = d.solve(overlap, C, "Matching fixes the constant.", name="constant")
     share = d.substitute(family, constant, "The susceptible fall along a logistic curve.", name="U")
-    d.substitute(everybody, share, "The infectious rise along one.", form=sp.factor, name="V")
+    d.substitute(
+        everybody, share, "The infectious share is logistic too.", form=sp.factor, name="V"
+    )
 
     for old, hat, name in ((u, hats[0], "U"), (v, hats[1], "V")):
         using = [hat, d[name], scales["delta"]]
