@@ -18,22 +18,30 @@ from derive.solvers import ode
 from derive.theory.compartmental import (
     conservation,
     disease_free,
-    endemic,
     growth,
     reproduction,
     stability,
 )
+from derive.theory.compartmental.endemic import Equilibria, endemic_derivation, equilibria
 from derive.theory.compartmental.expansion import expansion
 from derive.theory.compartmental.final_size import FinalSize
 from derive.theory.compartmental.finding import Finding
 from derive.theory.compartmental.generation_time import generation_time
 from derive.theory.compartmental.infection import Infection, infer
 from derive.theory.compartmental.linearisation import Linearisation
+from derive.theory.compartmental.sensitivity import sensitivity
 from derive.theory.compartmental.setting import Setting, prepare
 from derive.theory.compartmental.threshold import slow_mode
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from derive.analysis.endemic import Endemic
+    from derive.analysis.ensembles import Ensemble
+    from derive.analysis.proportions import CommunitySize, FadeOuts
+    from derive.analysis.sweep import Peaks
+    from derive.solvers.periodic.biennial import Onset
+    from derive.solvers.periodic.orbits import Orbit
 
 SECONDS_A_RESULT = 60
 
@@ -102,8 +110,8 @@ class Model(CompartmentModel):
         return checks.NearRest(self._setting)
 
     @cached_property
-    def _equilibria(self) -> endemic.Endemic:
-        found = endemic.equilibria(self._setting.pruned)
+    def _equilibria(self) -> Equilibria:
+        found = equilibria(self._setting.pruned)
         checks.search(found)
         return found
 
@@ -137,7 +145,7 @@ class Model(CompartmentModel):
     @_result
     def sensitivity(self) -> Finding:
         """The index (p/R0)·∂R0/∂p of each parameter p, as a column, and by name in `values`."""
-        d = reproduction.sensitivity(self._linear, self.r0())
+        d = sensitivity(self._linear, self.r0())
         return checks.checked(d, lambda: self._references.sensitivity(d))
 
     @_result
@@ -157,7 +165,7 @@ class Model(CompartmentModel):
     def endemic_equilibria(self) -> Finding:
         """The equilibria with infection. `value` is the number infected in the largest."""
         found = self._equilibria
-        d = endemic.derivation(found)
+        d = endemic_derivation(found)
         return checks.checked(
             d, lambda: chain(checks.equilibria(found), checks.completeness(found)), always=True
         )
@@ -207,13 +215,13 @@ class Model(CompartmentModel):
 
         write_report(self, path)
 
-    def peaks(self, values: Mapping[str, ArrayLike], **options: Any) -> Any:
+    def peaks(self, values: Mapping[str, ArrayLike], **options: Any) -> "Peaks":
         """The `time` and `height` of the peak for arrays of parameter values, compiled."""
         from derive.analysis.sweep import sweep_peaks
 
         return sweep_peaks(self if options.get("of") else self.declared(), values, **options)
 
-    def endemic(self, population: float | None = None) -> Any:
+    def endemic(self, population: float | None = None) -> "Endemic":
         """The endemic state that the initial values lead to, with its damping, period and noise."""
         from derive.analysis.endemic import endemic
 
@@ -225,31 +233,42 @@ class Model(CompartmentModel):
 
         return moment_equations(self, closure)
 
-    def periodic_orbit(self, **options: Any) -> Any:
+    def periodic_orbit(self, **options: Any) -> "Orbit":
         """The cycle of a seasonally forced model, with its Floquet multipliers."""
-        from derive.analysis.endemic import periodic_orbit
+        from derive.analysis.seasons import periodic_orbit
 
         return periodic_orbit(self.declared(), **options)
 
-    def first_biennial(self, **options: Any) -> Any:
+    def first_biennial(self, **options: Any) -> "Onset | None":
         """The weakest forcing at which a two-year cycle exists, and how it arises."""
-        from derive.analysis.endemic import first_biennial
+        from derive.analysis.seasons import first_biennial
 
         return first_biennial(self.declared(), **options)
 
-    def simulate(self, times: ArrayLike, *, runs: int = 1, seed: int = 0, **options: Any) -> Any:
+    def cycle_diagram(self, **options: Any) -> "Figure":
+        """The annual and two-year cycles against the strength of the forcing."""
+        from derive.analysis.seasons import cycle_diagram
+
+        return cycle_diagram(self.declared(), **options)
+
+    def simulate(
+        self, times: ArrayLike, *, runs: int = 1, seed: int = 0, **options: Any
+    ) -> "Ensemble":
         """Exact stochastic paths, recorded at these times."""
         from derive.analysis.ensembles import simulate
 
-        return simulate(self, times, runs=runs, seed=seed, **options)
+        model = self
+        with suppress(InputError):  # Paths make sense without an infection too.
+            model = self.declared()
+        return simulate(model, times, runs=runs, seed=seed, **options)
 
-    def fade_outs(self, **options: Any) -> Any:
+    def fade_outs(self, **options: Any) -> "FadeOuts":
         """The share of stochastic runs in which the infection dies out."""
         from derive.analysis.persistence import fade_outs
 
         return fade_outs(self.declared(), **options)
 
-    def critical_community_size(self, sizes: ArrayLike, **options: Any) -> Any:
+    def critical_community_size(self, sizes: ArrayLike, **options: Any) -> "CommunitySize":
         """The population above which the infection usually persists."""
         from derive.analysis.persistence import critical_community_size
 

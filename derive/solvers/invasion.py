@@ -13,8 +13,7 @@ from derive.models.compartments import CompartmentModel, Flow
 from derive.models.errors import InputError
 from derive.models.rewiring import rewired
 from derive.solvers import ode
-from derive.solvers.kinetics import Kinetics, free_coordinates
-from derive.solvers.ode import Array
+from derive.solvers.kinetics import Array, Kinetics, free_coordinates
 
 State = Mapping[sp.Symbol, float]
 
@@ -26,13 +25,18 @@ def settle(model: CompartmentModel, start: State) -> dict[sp.Symbol, float]:
     state = {x: 0.0 if x in nobody else float(start.get(x, 0)) for x in model.compartments}
     if not healthy.flows:
         return state
-    slopes = differences(
-        healthy, {x: size or 1e-9 for x, size in state.items()}, model.compartments
-    )
-    paces = np.abs(np.linalg.eigvals(np.array(healthy.stoichiometry, dtype=float) @ slopes))
-    slowest = min(paces[paces > 1e-7 * paces.max()], default=1.0)
-    end = ode.solve(healthy, [1000 / slowest], state).states[-1]
-    return dict(zip(model.compartments, end.tolist(), strict=True))
+    # Twice, since the slowest pace at the start need not be the slowest near the end.
+    for _ in range(2):
+        occupied = {name: size or 1e-9 for name, size in state.items()}
+        slopes = differences(healthy, occupied, model.compartments)
+        effects, sizes = np.array(healthy.stoichiometry, dtype=float), [*occupied.values()]
+        rates = np.array(ode.rate_function(healthy)(0, sizes), dtype=float) / max(sizes)
+        fastest = max(np.abs(slopes).max(), np.abs(rates).max()) or 1.0
+        paces = np.abs(np.linalg.eigvals(effects @ slopes))
+        slowest = min(paces[paces > 1e-7 * fastest], default=fastest)
+        end = ode.solve(healthy, [100 / slowest], state).states[-1]
+        state = dict(zip(model.compartments, np.maximum(end, 0).tolist(), strict=True))
+    return state
 
 
 def differences(model: CompartmentModel, state: State, by: Collection[sp.Symbol]) -> Array:
@@ -107,7 +111,7 @@ def nearest_equilibrium(model: CompartmentModel, guess: State) -> tuple[dict, Ar
     kinetics = Kinetics(model)
     state = np.array([guess[name] for name in kinetics.compartments])
     with np.errstate(all="ignore"):
-        free, basis = free_coordinates(kinetics.conserved(state), state)
+        free, basis = free_coordinates(kinetics.conserved(), state)
         for _ in range(30):
             jacobian = kinetics.jacobian(kinetics.slopes(state))[free] @ basis
             drift = kinetics.drift(kinetics.rates(state))[free]

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.integrate import OdeSolution, solve_ivp
 from scipy.optimize import minimize_scalar
 
 from derive.models.compartments import CompartmentModel
 from derive.models.errors import InputError, unknown
+from derive.solvers.kinetics import Array, with_values_bound
 
-Array = NDArray[np.float64]
 MOST_EVALUATIONS = 400_000
 
 
@@ -62,25 +62,8 @@ class Solution:
 def rate_function(model: CompartmentModel, module: str = "numpy") -> Callable[..., list]:
     """The rates of the flows as a function of time and state, in NumPy or mpmath arithmetic."""
     rates = [flow.rate for flow in model.flows]
-    used = sp.Tuple(*rates).free_symbols - {*model.compartments, model.time}
-    if missing := sorted(str(name) for name in used if name not in model.values):
-        raise InputError(
-            f"no value for {', '.join(missing)}. Give one to each parameter, "
-            f"as in '{missing[0]} = 0.5'."
-        )
-    # The user's names stay out of the generated source.
-    names = [model.time, *model.compartments, *used]
-    plain = {name: sp.Symbol(f"v{k}", real=True) for k, name in enumerate(names)}
-    function = sp.lambdify(
-        list(plain.values()),
-        [rate.xreplace(plain) for rate in rates],
-        modules=["scipy", "numpy"] if module == "numpy" else module,
-        docstring_limit=0,
-    )
-    values = [np.float64(model.values[name]) for name in used]
-    if module == "mpmath":
-        values = [model.values[name].evalf(100).num if model.values[name] else 0 for name in used]
-    return lambda time, state: function(time, *state, *values)
+    function = with_values_bound(model, rates, [model.time, *model.compartments], module)
+    return lambda time, state: function(time, *state)
 
 
 def solve(

@@ -13,7 +13,7 @@ from derive.models.errors import InputError
 from derive.models.rewiring import rewired
 from derive.solvers import invasion, ode
 from derive.solvers.equilibrium import endemic_state
-from derive.theory.compartmental.endemic import Endemic, label
+from derive.theory.compartmental.endemic import Equilibria, label
 from derive.theory.compartmental.expansion import peak_time
 from derive.theory.compartmental.final_size import FinalSize
 from derive.theory.compartmental.finding import Comparison, Finding
@@ -171,7 +171,7 @@ class NearRest:
             yield Comparison(f"infected {where}", D * z, infected, method, tolerance=0.01)
 
 
-def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Endemic]) -> None:
+def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Equilibria]) -> None:
     """Say how far the expansion is off at the model's own R0, which need not be near 1."""
     model = mode.setting.whole
     if d.value is None or not any(model.initial.get(name, 0) for name in model.infected):
@@ -192,7 +192,7 @@ def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Endemic]) 
             )
 
 
-def search(found: Endemic) -> None:
+def search(found: Equilibria) -> None:
     """Where elimination may have missed some, add the equilibrium that the start leads to."""
     if found.has_values and not found.complete:
         try:
@@ -202,7 +202,7 @@ def search(found: Endemic) -> None:
             found.notes.append(f"A numerical search failed too: {error}")
 
 
-def equilibria(found: Endemic) -> Iterator[Comparison]:
+def equilibria(found: Equilibria) -> Iterator[Comparison]:
     for count, point in enumerate(found.points, 1):
         state, _ = invasion.nearest_equilibrium(found.setting.whole, point)
         for name, size in state.items():
@@ -211,7 +211,7 @@ def equilibria(found: Endemic) -> Iterator[Comparison]:
             yield Comparison(label(name.name, count, found), point[name], size, method, scale=scale)
 
 
-def completeness(found: Endemic) -> Iterator[Comparison]:
+def completeness(found: Equilibria) -> Iterator[Comparison]:
     """That the state which the model itself settles to is among those derived."""
     with suppress(InputError):
         if found.complete and (equilibrium := endemic_state(found.setting.whole)):
@@ -222,7 +222,7 @@ def completeness(found: Endemic) -> Iterator[Comparison]:
             yield Comparison("all the infected", nearest, total, method, tolerance=1e-5)
 
 
-def stability(found: Endemic, d: Finding) -> Iterator[Comparison]:
+def stability(found: Equilibria, d: Finding) -> Iterator[Comparison]:
     for count, point in enumerate(found.points, 1):
         _, roots = invasion.nearest_equilibrium(found.setting.whole, point)
         if (name := label("largest real part", count, found)) in d.values:

@@ -37,7 +37,7 @@ def curves(model: "Model", until: float | None) -> Figure:
     right.plot(solution.times, solution.total(infected), label="numerical", **style.REFERENCE)
     _formulas(right, model, solution)
     right.set(xlabel="time", ylabel="all the infected")
-    right.legend(frameon=False)
+    right.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return figure
 
 

@@ -32,7 +32,7 @@ _MOST_PATTERNS = 64
 
 
 @dataclass
-class Endemic:
+class Equilibria:
     """The equations of the compartments that bear on infection, and what solves them."""
 
     setting: Setting
@@ -72,7 +72,7 @@ class Endemic:
             self.points.sort(key=self.infected, reverse=True)
 
 
-def equilibria(setting: Setting) -> Endemic:
+def equilibria(setting: Setting) -> Equilibria:
     """All the endemic equilibria: as formulas if that is quick, and as numbers given values."""
     setting.require_constant_rates("an equilibrium")
     model = setting.whole
@@ -81,7 +81,7 @@ def equilibria(setting: Setting) -> Endemic:
     values = dict(model.values)
     if model.initial:
         values |= {name: start_of(law, model) for name, law in totals.items()}
-    found = Endemic(setting, slopes, totals, values)
+    found = Equilibria(setting, slopes, totals, values)
     found.branches, divisors, found.solved = _solve(found, {})
     if found.has_values:
         branches, found.complete = found.branches, found.solved
@@ -93,7 +93,7 @@ def equilibria(setting: Setting) -> Endemic:
     return found
 
 
-def _solve(found: Endemic, values: Numbers) -> tuple[list[Branch], set[sp.Expr], bool]:
+def _solve(found: Equilibria, values: Numbers) -> tuple[list[Branch], set[sp.Expr], bool]:
     """The solutions, what was taken not to vanish, and whether those are all the solutions."""
     branches, divisors, complete = [], set(), True
     try:
@@ -115,7 +115,7 @@ def _solve(found: Endemic, values: Numbers) -> tuple[list[Branch], set[sp.Expr],
     return branches, divisors, complete
 
 
-def _empty_sets(found: Endemic) -> Iterator[set[sp.Symbol]]:
+def _empty_sets(found: Equilibria) -> Iterator[set[sp.Symbol]]:
     """Each set of compartments that could be empty at an equilibrium with infection.
 
     A flow into a compartment fills it, and one that loses people must also gain some. Which
@@ -148,7 +148,7 @@ def _empty_sets(found: Endemic) -> Iterator[set[sp.Symbol]]:
         yield set(compress(found.slopes, pattern))
 
 
-def _points(branch: Branch, found: Endemic) -> Iterator[Point]:
+def _points(branch: Branch, found: Equilibria) -> Iterator[Point]:
     roots: list[Numbers] = [{}]
     if branch.root is not None:
         coefficients = sp.Poly(branch.polynomial.xreplace(found.values), branch.root).all_coeffs()
@@ -161,7 +161,7 @@ def _points(branch: Branch, found: Endemic) -> Iterator[Point]:
             yield {name: size or 0.0 for name, size in sizes.items()}
 
 
-def downstream(state: dict[sp.Symbol, sp.Expr], found: Endemic) -> dict[sp.Symbol, sp.Expr]:
+def downstream(state: dict[sp.Symbol, sp.Expr], found: Equilibria) -> dict[sp.Symbol, sp.Expr]:
     """The state, with each further compartment whose inflow and outflow fix its size."""
     model = found.setting.whole
     slopes = net_rates(model.flows, [name for name in model.compartments if name not in state])
@@ -175,7 +175,7 @@ def downstream(state: dict[sp.Symbol, sp.Expr], found: Endemic) -> dict[sp.Symbo
     return {name: state[name] for name in model.compartments if name in state}
 
 
-def derivation(found: Endemic) -> Finding:
+def endemic_derivation(found: Equilibria) -> Finding:
     d = Finding("Endemic equilibria")
     d.notes += [] if found.setting.imports else found.setting.notes
     balances = [
@@ -216,11 +216,11 @@ def derivation(found: Endemic) -> Finding:
     return d
 
 
-def label(quantity: str, count: int, found: Endemic) -> str:
+def label(quantity: str, count: int, found: Equilibria) -> str:
     return f"{quantity} ({count})" if len(found.points) > 1 else quantity
 
 
-def _conclude(d: Finding, branch: Branch, found: Endemic, balances: list[Step]) -> None:
+def _conclude(d: Finding, branch: Branch, found: Equilibria, balances: list[Step]) -> None:
     residuals = [each.xreplace(branch.sizes) for each in found.equations]
     absent = [name for name in found.setting.infected if branch.sizes[name] == 0]
     why = "Eliminate one unknown at a time" + (f", with {listing(absent)} empty" * bool(absent))

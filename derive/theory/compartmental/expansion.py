@@ -145,13 +145,14 @@ def _bifurcation(d: Finding, mode: SlowMode, *steps: Step) -> None:
     size = mode.value(mode.coefficient)
     always = sign(mode.coefficient) if mode.symbolic and not is_long(mode.coefficient, 400) else 0
     if always or size:
+        when = "For all values" if always else "At these values"
         d.direction = "forward" if (always or size or 0) < 0 else "backward"
         d.notes.append(
-            f"{'For all values' if always else 'At these values'} the bifurcation is {d.direction}: "
+            f"{when} the bifurcation is {d.direction}: "
             + (
                 "a small stable endemic state appears as R0 rises through 1."
                 if d.direction == "forward"
-                else "endemic states exist below R0 = 1, so R0 < 1 may not end the infection."
+                else "endemic states exist below R0 = 1, where infection can persist."
             )
         )
     else:

@@ -23,16 +23,19 @@ def generation_time(linear: Linearisation) -> Finding:
     K = linear.B * T
     links, numbers = _shares(d, linear, K.xreplace({s: 0}))
     since = linear.certificate(T, s)
-    weights, shapes = {}, {}
+    weights, shapes, names = {}, {}, {}
     for (i, j), share in links.items():
         routes = linear.routes(j, i, s)
         since.append((sp.Add(*routes.values()), K[i, j]))
-        total = sp.factor_terms(sp.Add(*routes.values()).xreplace({s: 0}))
+        total = sp.Add(*routes.values()).xreplace({s: 0})
+        if len(routes) > MOST_ROUTES:
+            name = fresh(f"K_{i + 1}_{j + 1}", model)
+            d.define(name, total, "The cases over all these routes.")
+            names[name], total = total, name
         for label, cases in routes.items():
             key = label if len(links) == 1 else f"{label} ⇒ {linear.kinds[i]}"
             weights[key] = share * cases.xreplace({s: 0}) / total if len(routes) > 1 else share
             shapes[key] = cases / cases.xreplace({s: 0})
-    names = {}
     for count, (key, weight) in enumerate(weights.items(), 1):
         if not weight.is_Atom and len(weights) <= MOST_ROUTES:
             weights[key] = fresh(f"w_{count}", model)
@@ -51,28 +54,28 @@ def generation_time(linear: Linearisation) -> Finding:
         mean, variance = (each.xreplace({s: 0}) for each in (-slope, slope.diff(s)))
         first.append(weights[key] * mean)
         second.append(weights[key] * (variance + mean**2))
-    mean = sp.Add(*first)
-    variance = sp.Add(*second) - mean**2
+    mean, values = sp.Add(*first), {**linear.setting.values, **numbers}
+    for table in (linear.names, names):
+        values |= {name: meaning.xreplace(values) for name, meaning in table.items()}
     for name, symbol, formula, why in (
-        ("variance", "v_g", variance, "Its variance is G″(0) − G′(0)²."),
+        ("variance", "v_g", sp.Add(*second) - mean**2, "Its variance is G″(0) − G′(0)²."),
         ("mean", "T_g", mean, "Its mean is −G′(0)."),
     ):
-        formula = formula if names else tidy(formula)
-        step = d.conclude(
-            fresh(symbol, model),
-            formula,
-            why,
-            [transform],
-            since=(),
-            rule="differentiate",
-            name=name,
-        )
-        d.formula = linear.spelled_out(formula.xreplace(names))
-        d.value = number(d.formula, {**linear.setting.values, **numbers})
+        sides = fresh(symbol, model), formula if names else tidy(formula)
+        step = d.conclude(*sides, why, [transform], since=(), rule="differentiate", name=name)
+        d.value = number(formula, values)
         d.record(name, d.value)
+    d.formula = linear.spelled_out(_collected(step.rhs, names))
     if d.formula != step.rhs:
         d.conclude(step.lhs, d.formula, "In the parameters.", [step], since=(), rule="substitute")
     return d
+
+
+def _collected(mean: sp.Expr, names: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    if not is_long(mean, 400):
+        return tidy(mean.xreplace(names))
+    # Many routes share one long denominator, which is best written once.
+    return sp.collect(mean, [1 / name for name in names]).xreplace(names)
 
 
 def _shares(

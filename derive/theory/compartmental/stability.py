@@ -8,7 +8,7 @@ import sympy as sp
 from derive.models.errors import NotApplicable
 from derive.proof import Step, TimeLimitExceeded, time_limit
 from derive.theory.compartmental.elimination import Branch, sign
-from derive.theory.compartmental.endemic import Endemic, label
+from derive.theory.compartmental.endemic import Equilibria, label
 from derive.theory.compartmental.finding import PATIENCE, Finding, named
 from derive.theory.compartmental.numbers import numeric_matrix
 from derive.theory.compartmental.rates import fresh, listing, tidy
@@ -16,7 +16,7 @@ from derive.theory.compartmental.rates import fresh, listing, tidy
 _LARGEST_HURWITZ = 4
 
 
-def jacobian(found: Endemic) -> tuple[list[sp.Symbol], sp.Matrix]:
+def jacobian(found: Equilibria) -> tuple[list[sp.Symbol], sp.Matrix]:
     """The compartments left when each conserved total has fixed one, and the Jacobian in them."""
     laws = [law - name for name, law in found.totals.items()]
     # The last uninfected compartments are the ones to fix: R, as a rule.
@@ -29,7 +29,7 @@ def jacobian(found: Endemic) -> tuple[list[sp.Symbol], sp.Matrix]:
     return names, sp.Matrix([[f.diff(x) if f.has(x) else 0 for x in names] for f in slopes])
 
 
-def stability(found: Endemic) -> Finding:
+def stability(found: Equilibria) -> Finding:
     if found.none:
         raise NotApplicable("there is no endemic equilibrium.")
     d = Finding("Stability of the endemic equilibria")
@@ -66,7 +66,7 @@ def stability(found: Endemic) -> Finding:
 
 
 def _routh_hurwitz(
-    d: Finding, J: sp.Matrix, s: sp.Symbol, branch: Branch, found: Endemic, step: Step
+    d: Finding, J: sp.Matrix, s: sp.Symbol, branch: Branch, found: Equilibria, step: Step
 ) -> None:
     plain = sp.Matrix(J.rows, J.rows, lambda i, j: sp.Dummy() if J[i, j] != 0 else 0)
     a = plain.charpoly().all_coeffs()

@@ -38,6 +38,7 @@ from derive.theory.compartmental.reproduction import radius
 from derive.theory.compartmental.routes import time_spent
 
 _MOST_RATES = 7
+_MOST_SYMBOLS = 24
 
 
 class SlowMode:
@@ -180,7 +181,8 @@ def slow_mode(linear: Linearisation) -> SlowMode:
         )
     if linear.setting.rest.kind == "start":
         raise NotApplicable("there is no disease-free equilibrium to expand about.")
-    for symbolic in (True, False) if radius(linear) else (True,):
+    small = len(linear.F.free_symbols | linear.V.free_symbols) <= _MOST_SYMBOLS
+    for symbolic in [True] * small + [False] * bool(radius(linear)):
         try:
             with time_limit(PATIENCE if symbolic else 4 * PATIENCE):
                 return SlowMode(linear, symbolic)

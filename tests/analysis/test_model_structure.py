@@ -1,0 +1,212 @@
+"""Models unlike the examples: each must give the right answer, or say why it cannot."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from derive import InputError, Model
+from derive.theory.compartmental import endemic, linearisation, threshold
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+START = "; S(0) = 1000; I(0) = 1"
+SIR = "S -> I : 0.0005*S*I; I -> R : 0.2*I"
+VITAL = "-> S : 10; S -> : 0.01*S; I -> : 0.01*I; R -> : 0.01*R; I -> R : 0.19*I; "
+VIRUS = "T' = 10 - T/100 - T*V/10000; V' = 100*I - 5*V; T(0) = 1000; V(0) = 1; I' = T*V/10000 - I/2"
+CONTACTS = np.array([[3, 1, 0], [2, 5, 1], [1, 1, 4]])
+GROUPS = "; ".join(
+    f"S{i} -> I{i} : S{i}*({a}*I0 + {b}*I1 + {c}*I2); I{i} -> R{i} : g*I{i}; S{i}(0) = 1"
+    for i, (a, b, c) in enumerate(CONTACTS)
+)
+
+
+def model(text):
+    return Model.from_text(text.replace(";", "\n"))
+
+
+def agrees(finding):
+    return bool(finding.checks) and all(each.agrees for each in finding.checks)
+
+
+CASES = {
+    "saturating": (VITAL + "S -> I : 0.0005*S*I/(1 + I/100)" + START, "I", 2.5),
+    "escape": (VITAL + "S -> I : S*(1 - exp(-0.0005*I))" + START, "I", 2.5),
+    "disease deaths": (VITAL + "S -> I : 0.5*S*I/(S + I + R); I -> : 0.05*I" + START, "I", 2),
+    "vertical": (VITAL + "S -> I : 0.0005*S*I; -> I : 0.075*I" + START, "I", 4),
+    "reinfection": (VITAL + "S -> I : 0.0005*S*I; R -> I : 0.0001*R*I" + START, "I", 2.5),
+    "relapse": (VITAL + "S -> I : 0.0005*S*I; R -> I : 0.01*R" + START, "I R", 0.5 / 0.105),
+    "capacity": (VITAL + "S -> I : 0.0005*S*I; I -> R : min(I/20, K); K = 1" + START, "I", 2),
+    "imports": (VITAL + "S -> I : 0.0005*S*(I + m); m = 1" + START, "I", 2.5),
+    "spillover": (SIR + "; S -> I : S/1000; R -> S : R/100" + START, "I", 2.5),
+    "hospital": (SIR + "; I -> Q : 0.05*I; Q -> H : Q; H -> R : H" + START, "I", 2),
+    "leaky quarantine": (SIR + "; I -> Q : I; Q -> I : Q" + START, "I Q", 2.5),
+    "counter": ("C' = S*I/2000; S' = -S*I/2000; I' = S*I/2000 - I/5" + START, "I", 2.5),
+    "logistic": ("-> S : S*(1 - (S + I)/2000); " + SIR + START, "I", 5),
+    "allee": ("-> S : S*(S/100 - 1)*(1 - S/2000); " + SIR + START, "I", 5),
+    "within host": (VIRUS, "V I", 4),
+    "immune cells": (VIRUS + " - I*Z; Z' = a*I*Z - Z; a = 0.1; Z(0) = 1", "V I", 4),
+    "names": ("I -> S : I*R/1000; S -> R : S; R -> E : R/5; I(0) = 1000", "S R", 5),
+    "no susceptibles": ("I' = (1000 - I)*I/2000 - I/5; I(0) = 1", "I", 2.5),
+    "fractions": ("x' = 4*y*(1 - x) - x; y' = x*(1 - y) - y; x(0) = 0.1", "x y", 2),
+    "zero births": (SIR + "; -> S : b; S -> : m*S; b = 0; m = 0" + START, "I", 2.5),
+    "zero forcing": (SIR.replace("*S*I", "*S*I*(1 + a*cos(t))") + "; a = 0" + START, "I", 2.5),
+    "no initial values": ("S -> I : S*I/(S + I + R); I -> R : I/4", "I", 4),
+    "waning": (SIR + "; R -> S : R; R(0) = 1000" + START, "I", 5),
+    "three groups": (GROUPS + "; g = 2", "I0 I1 I2", max(np.linalg.eigvals(CONTACTS).real) / 2),
+    "second order": (VITAL + "S -> I : 0.0005*S*I^2" + START, "I", 0),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_infected_and_r0(name):
+    text, infected, r0 = CASES[name]
+    found = model(text)
+    assert {each.name for each in found.infection().infected} == set(infected.split())
+    assert found.r0().value == pytest.approx(r0)
+    assert agrees(found.r0())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("A -> B : A", "no transmission"),
+        ("S -> I : S*I; I -> P : I*P; I -> : I; P -> : P", "which compartments are infected"),
+        ("S -> E : S*I; E -> I : E; I -> : I; infected: I", "Add E"),
+        (SIR + "; infected: I, R", "nobody ever leaves"),
+        (SIR + "; new infections: I -> R", "cannot be a new infection"),
+        (SIR.replace("*S*I", "*S*I*(1 + cos(t)/2)"), "depend on time"),
+        (SIR.replace("*S*I", "*S*sqrt(I)"), "no finite derivative"),
+        (SIR + "; I -> R : 3", r"\(A2\)"),
+        (SIR + "; -> I : I" + START, r"\(A5\).*new infections"),
+        ("S -> I : (1 - p)*S*I; I -> : I; p = 2" + START, r"\(A1\)"),
+    ],
+)
+def test_r0_is_refused_with_the_reason(text, message):
+    with pytest.raises(InputError, match=message):
+        model(text).r0()
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (SIR + START, "not unique"),
+        (CASES["imports"][0], "from outside"),
+        (CASES["zero births"][0], "their value is 0"),
+        (CASES["vertical"][0], "not new infections: -> I"),
+        (SIR + "; -> S : S/100" + START, "describes the start"),
+        (SIR + "; -> S : S/100; S -> : 10" + START, "(A5)"),
+    ],
+)
+def test_what_was_assumed_is_said(text, note):
+    assert note in " ".join(model(text).r0().notes)
+
+
+def test_infected_births_can_be_declared_new_infections():
+    vertical = model(CASES["vertical"][0]).with_new_infections("S -> I, -> I")
+    assert vertical.r0().value == pytest.approx((0.5 + 0.075) / 0.2)
+
+
+def test_declaring_a_hospital_infected_changes_neither_r0_nor_growth():
+    declared = model(CASES["hospital"][0]).with_infected("I, Q, H")
+    assert (declared.r0().value, declared.growth_rate().value) == pytest.approx((2, 0.25))
+
+
+def test_without_values_there_are_formulas_and_no_numbers():
+    bare = model("S -> I : b*S*I; I -> S : g*I")
+    b, g, S = bare.symbols("b g S")
+    assert (bare.r0().result, bare.r0().value) == (b * S / g, None)
+    assert bare.endemic_equilibria().result[0] == g / b
+    assert bare.threshold_expansion().direction == "forward"
+
+
+def test_three_groups_have_an_equation_and_numbers():
+    groups = model(GROUPS + "; g = 2; I0(0) = 0.001")
+    assert groups.r0().formula is None
+    assert groups.sensitivity().values == pytest.approx({"g": -1})
+    for result in (groups.generation_time, groups.threshold_expansion, groups.final_size):
+        assert agrees(result())
+
+
+def test_a_total_kept_by_births_is_found():
+    text = "-> S : m*(S + I); S -> : m*S; I -> : m*I; S -> I : S*I"
+    assert model(text).conservation_laws().result == sum(model(text).compartments)
+    assert model(text + "; I -> : I").conservation_laws().formula is None
+
+
+def test_an_equilibrium_without_susceptibles_is_not_missed():
+    found = model(SIR + "; R -> I : R*I/2500" + START).endemic_equilibria()
+    assert found.values == pytest.approx({"S": 0, "I": 501, "R": 500})
+
+
+def test_an_equilibrium_without_closed_form_has_its_number():
+    found = model(CASES["escape"][0]).endemic_equilibria()
+    S, I = found.values["S"], found.values["I"]
+    assert found.formula is None
+    assert -S * np.expm1(-0.0005 * I) == pytest.approx(0.2 * I)
+
+
+@pytest.mark.parametrize("name", ["disease deaths", "waning", "saturating"])
+def test_there_is_no_final_size_where_susceptibles_return(name):
+    with pytest.raises(InputError, match="even without infection"):
+        model(CASES[name][0]).final_size()
+
+
+def test_deaths_that_shrink_the_mixing_population_leave_sech2_but_no_final_size():
+    closed = model("S -> I : S*I/(S + I + R); I -> R : I/4; I -> : I/4" + START)
+    assert agrees(closed.threshold_expansion())
+    with pytest.raises(InputError, match="population in it changes"):
+        closed.final_size()
+
+
+def test_a_model_with_results_can_be_pickled():
+    sir = model(SIR + START)
+    value = sir.r0().value
+    assert pickle.loads(pickle.dumps(sir)).r0().value == value
+
+
+@settings(max_examples=12)
+@given(st.lists(st.tuples(*[st.integers(0, 3)] * 2, st.integers(1, 9)), max_size=6))
+def test_r0_of_random_courses_of_infection(extra):
+    moves = [(i, i + 1, 1) for i in range(3)] + [each for each in extra if each[0] != each[1]]
+    V = np.eye(4)
+    for i, j, rate in moves:
+        V[i, i] += rate
+        V[j, i] -= rate
+    lines = [f"X{i} -> X{j} : {rate}*X{i}" for i, j, rate in moves]
+    lines += [f"X{i} -> : X{i}" for i in range(4)] + ["S -> X0 : S*(2*X1 + 3*X3); S(0) = 1"]
+    assert model(";".join(lines)).r0().value == pytest.approx([0, 2, 0, 3] @ np.linalg.inv(V)[:, 0])
+
+
+@pytest.mark.parametrize("result", ["r0", "growth_rate", "generation_time"])
+def test_a_fault_in_the_linearisation_is_caught_by_the_numbers(monkeypatch, result):
+    sound = linearisation.Linearisation._matrices
+
+    def faulty(self):
+        F, V = sound(self)
+        return F, V * sp.Rational(10_001, 10_000)
+
+    monkeypatch.setattr(linearisation.Linearisation, "_matrices", faulty)
+    with pytest.warns(RuntimeWarning, match="by the derivation"):
+        assert not agrees(getattr(model(SIR + START), result)())
+
+
+@pytest.mark.parametrize("text", [SIR + START, CASES["saturating"][0]])
+def test_a_fault_in_the_expansion_is_caught_by_the_numbers(monkeypatch, text):
+    sound = threshold.SlowMode._find_response
+
+    def faulty(self):
+        sound(self)
+        self.coefficient *= sp.Rational(21, 20)
+
+    monkeypatch.setattr(threshold.SlowMode, "_find_response", faulty)
+    with pytest.warns(RuntimeWarning, match="by the derivation"):
+        assert not agrees(model(text).threshold_expansion())
+
+
+def test_a_missed_equilibrium_is_caught_by_the_numbers(monkeypatch):
+    monkeypatch.setattr(endemic.Elimination, "branches", lambda self: [])
+    with pytest.warns(RuntimeWarning, match="all the infected"):
+        assert not agrees(model(CASES["saturating"][0]).endemic_equilibria())
