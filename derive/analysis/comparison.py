@@ -138,12 +138,13 @@ def draw(
         label = method if height <= top else f"{method} (reaches {height:.3g})"
         axes.plot(t, curve.prevalence, label=label, **style.formula(FORMULAS.index(method)))
         highest = max(highest, min(height, top))
+    r0 = 1 + float(f"{outbreak.r0 - 1:.4g}")  # Near threshold, the digits after the 1 matter.
     axes.set(
         xlabel="time, in the unit of the periods",
         ylabel="prevalence (infectious fraction)",
         xlim=(np.min(t), np.max(t)),
         ylim=(0, 1.05 * highest),
-        title=f"$R_0$ = {outbreak.r0:.10g}, $I_0$ = {outbreak.i0:.3g}",
+        title=f"$R_0$ = {r0:.14g}, $I_0$ = {outbreak.i0:.3g}",
     )
     axes.legend(frameon=False)
     return figure

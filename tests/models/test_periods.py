@@ -160,6 +160,8 @@ def test_parameters_broadcast():
         (lambda: Exponential(-T), "must be positive"),
         (lambda: Gamma([1, 2], [1, 2, 3]), "do not broadcast"),
         (lambda: Gamma([1, 2], n), "do not mix"),
+        (lambda: Weibull(1, 1e-3), "at least 0.01"),
+        (lambda: LogNormal(1, 30).profile(1), "orders of magnitude"),
         (lambda: Uniform(2, 2), "low < high"),
         (lambda: Table([0, 0]), "one positive weight"),
         (lambda: Table([1, -1]), "not -1"),

@@ -335,6 +335,8 @@ def test_even_grid_converges_to_the_adaptive_solution_at_second_order(infectious
     [
         ({"r0": [1, 2]}, "one outbreak at a time"),
         ({"i0": 1e-300}, "at least 1e-280"),
+        ({"infectious": LogNormal(1, 30)}, "orders of magnitude"),
+        ({"r0": 1e300}, "too far apart"),
         ({"tolerance": 0}, "tolerance"),
         ({"infectious": Gamma(1, sp.Symbol("n"))}, "symbol n"),
     ],

@@ -52,7 +52,13 @@ class _Integrated(Family):
 
 @lru_cache(maxsize=64)
 def _unit_rule(family: Any, shape: float) -> SurvivalRule:
-    return family(1.0, shape)._rule
+    rule = (period := family(1.0, shape))._rule
+    if not abs(rule.mean - 1) < 1e-12:
+        raise InputError(
+            f"{period!r} spreads over too many orders of magnitude to integrate. "
+            "Give it a less extreme shape."
+        )
+    return rule
 
 
 @dataclass(frozen=True)
@@ -211,6 +217,11 @@ class Weibull(_Integrated):
 
     mean: Any
     shape: Any
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.is_symbolic and np.any(self.shape < 0.01):
+            raise InputError("a weibull period needs a shape of at least 0.01, or its scale is 0.")
 
     @property
     def tail_rate(self) -> Any:

@@ -6,7 +6,7 @@ period's survival and beta = R0/mean,
     I(t) = i0*F(t) + integral of P(a)*j(t - a) da,    j = -dS/dt = beta*S*I.
 """
 
+from derive.solvers.renewal.kernel import SolverError
 from derive.solvers.renewal.solution import TOLERANCE, AccuracyWarning, Solution, solve
-from derive.solvers.renewal.trajectory import SolverError
 
 __all__ = ["TOLERANCE", "AccuracyWarning", "Solution", "SolverError", "solve"]

@@ -6,10 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from derive.models.chebyshev import Array, Panels
+from derive.models.errors import InputError
 from derive.models.periods import Fixed, Period
 from derive.solvers.renewal.convolution import convolve
 
 _AGES = 4.0 ** np.arange(80)  # in means
+
+
+class SolverError(InputError):
+    """The reference solver could not follow the outbreak."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,11 @@ def build(infectious: Period, latent: Period | None) -> Kernel:
     # Near threshold, the smallest error in the kernel's integral would be an error in R0 - 1.
     total = float(profile.integral()(profile.edges[-1]))
     cut_short = survival.edges[-1] >= mean * _AGES[-1]
+    if not (cut_short or abs(total - mean) < 1e-4 * mean):
+        raise SolverError(
+            "the periods spread over too many orders of magnitude for the reference solver. "
+            "Give them less extreme shapes or means."
+        )
     factor = 1.0 if cut_short else mean / total
     profile = Panels(profile.edges, profile.coefficients * factor)
     remainder = -profile.integral().coefficients

@@ -55,11 +55,12 @@ class _View:
         self.curve = trajectory.panels("prevalence")
         self.slope = self.curve.derivative()
         self.sizes = np.abs(self.curve.coefficients).sum(axis=0)
-        self.inherited = (trajectory.tolerance + 2 * trajectory.noise) * self.sizes
+        self.rounding = 2 * trajectory.noise * self.sizes
+        self.inherited = trajectory.tolerance * self.sizes  # from earlier panels, and so smooth
 
     def height_error(self, t: Array) -> Array:
-        errors = truncation(self.trajectory.panels("secondary").coefficients) + self.inherited
-        return errors[self.curve.locate(np.nextafter(t, 0))]
+        own = truncation(self.trajectory.panels("secondary").coefficients) + self.rounding
+        return (own + self.inherited)[self.curve.locate(np.nextafter(t, 0))]
 
     def trend(self, t: Array) -> Array:
         """+1 where the prevalence surely rises, -1 where it surely falls, and 0 in doubt."""
@@ -68,7 +69,8 @@ class _View:
         share = np.clip((t - self.curve.edges[panel]) / width, 0, 1)
         # Bernstein's and Markov's bounds on the derivative of a polynomial.
         steepness = degree / np.maximum(np.sqrt(share * (1 - share)), 0.5 / degree) / width
-        error = (truncation(self.curve.coefficients) + self.inherited)[panel] * steepness
+        error = (truncation(self.curve.coefficients) + self.rounding)[panel] * steepness
+        error += self.inherited[panel] * (self.trajectory.beta + 2 / width)
         slope = self.slope(t)
         return np.sign(slope) * (np.abs(slope) > error)
 

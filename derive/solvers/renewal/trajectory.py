@@ -11,17 +11,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from derive.models.chebyshev import EPSILON, Array, Panels, lobatto, nodes_inside, truncation
-from derive.models.errors import InputError
 from derive.models.periods import Exponential, Fixed, Period
 from derive.solvers.renewal.convolution import convolve, rule
 from derive.solvers.renewal.echoes import Echoes
-from derive.solvers.renewal.kernel import build
+from derive.solvers.renewal.kernel import SolverError, build
 
 MOST_EFFORT = 12_000  # panels tried, each weighted by the history that it integrates
-
-
-class SolverError(InputError):
-    """The reference solver could not follow the outbreak."""
 
 
 class Step(NamedTuple):
@@ -131,6 +126,8 @@ class Trajectory:
 
     def advance(self) -> None:
         """Add the next panel, as wide as the tolerance allows."""
+        if np.count_nonzero(self.noise > 1e-5) > 200:
+            raise self._too_far_apart()
         if self._effort > MOST_EFFORT:
             raise SolverError(
                 f"the reference solver stopped at t = {self.time:.6g} after {self.steps} steps: "
@@ -141,10 +138,7 @@ class Trajectory:
         planned = end - self.time
         while (step := self._attempt(end)) is None or step.excess > 1:
             if end - self.time < 100 * EPSILON * self.time + 1e-30 * self._brief:
-                raise SolverError(
-                    f"the reference solver cannot resolve the outbreak at t = {self.time:.6g}: "
-                    "its time scales lie too far apart for double precision."
-                )
+                raise self._too_far_apart()
             if (echo := self._echoes.within(self.time, end)) is not None:
                 end = echo
             else:
@@ -154,6 +148,12 @@ class Trajectory:
         growth = 0.85 * max(step.excess, 1e-12) ** (-1 / (self.degree - 2))
         self._width = max((end - self.time) * min(growth, 4), planned / 2)
         self._keep(end, step)
+
+    def _too_far_apart(self) -> SolverError:
+        return SolverError(
+            f"the reference solver cannot follow the outbreak past t = {self.time:.6g}: its time "
+            "scales lie too far apart for double precision. Try a less extreme R0, seed or period."
+        )
 
     def _keep(self, end: float, step: Step) -> None:
         if self.steps == self._noise.size:
