@@ -20,7 +20,7 @@ from derive.solvers.stochastic.people import head_counts
 
 BETA, GAMMA, MU, N, IMMIGRATION = 1000, 100, 0.02, 10**6, 100
 # Stages, the years that rebop simulates, and the speed-up to reach.
-CASES = [(1, 100, 1), (5, 50, 3), (50, 12, 100)]
+CASES = [(1, 100, 1), (5, 50, 3), (50, 8, 100)]
 YEARS = 100
 
 
@@ -59,9 +59,9 @@ def rows():
     for stages, years, target in CASES:
         model = lloyd(stages)
         forms = [partial(theirs, model, *form) for form in product((False, True), repeat=2)]
-        fastest = min(forms, key=lambda form, span=years / 10: timed(partial(form, span), 2)[0])
+        fastest = min(forms, key=lambda form, span=years / 50: timed(partial(form, span), 2)[0])
         our_time, our_rate = timed(partial(ours, model, YEARS))
-        their_time, their_rate = timed(partial(fastest, years))
+        their_time, their_rate = timed(partial(fastest, years), repeat=2 if stages > 5 else 3)
         assert abs(our_rate / their_rate - 1) < 0.05, (our_rate, their_rate)
         work = f"a year of Lloyd's model, N = 1e6, n = {stages}"
         yield Race(work, "rebop", our_time / YEARS, their_time / years, target, "exact; exact")

@@ -52,7 +52,7 @@ class _Interval(NamedTuple):
 def bounds_source(
     rates: Mapping[int, sp.Expr], places: Mapping[sp.Symbol, int], time: sp.Symbol
 ) -> tuple[str, list[float]]:
-    """The source of a module with `bounds`, and the constants to call it with. Rates are by flow."""
+    """The source of a module with `bounds`, and the constants to call it with."""
     writer = _Writer(
         {symbol: _Interval(f"low[{i}]", f"high[{i}]", True) for symbol, i in places.items()}
     )
