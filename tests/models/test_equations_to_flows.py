@@ -55,6 +55,18 @@ CASES = {
         "S' = m*N - b*S*I/N - m*S | I' = b*S*I/N - m*I | N = S + I",
         "-> S : m*(S + I) | S -> I : b*S*I/(S + I) | S -> : m*S | I -> : m*I",
     ),
+    "infected births": (
+        "S' = m*(N - q*I) - m*S | I' = q*m*I - (g + m)*I",
+        "-> S : m*(N - q*I) | S -> : m*S | -> I : q*m*I | I -> : (g + m)*I",
+    ),
+    "infected births into a changing population": (
+        "S' = m*(S + (1 - q)*I) - m*S | I' = q*m*I - (g + m)*I",
+        "-> S : m*(S + (1 - q)*I) | S -> : m*S | -> I : q*m*I | I -> : (g + m)*I",
+    ),
+    "a lessened loss is no birth": (
+        "I' = -g*I + p*g*I | R' = (1 - p)*g*I",
+        "I -> R : (1 - p)*g*I",
+    ),
     "vaccination at birth": (
         "S' = (1 - p)*m*N - m*S | V' = p*m*N - m*V",
         "-> S : (1 - p)*m*N | -> V : p*m*N | S -> : m*S | V -> : m*V",

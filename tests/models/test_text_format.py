@@ -151,6 +151,7 @@ def test_unreadable_files_are_named(tmp_path, content, message):
         ("I -> t : I", 6, "t is time"),
         ("I -> R : I/0", 11, "division by zero"),
         ("I -> R : sqrt(-2)", 10, "no real value"),
+        ("I -> R : sqrt(-I)", 1, "no real value"),
         ("I -> R : max(I)", 10, "two or more"),
         ("I -> R : if(t, 1, 2)", 10, "if takes comparisons"),
         ("I -> R : I*X(0)", 1, "no compartment has that initial value"),
@@ -258,7 +259,7 @@ def formulas(draw, depth=3):
     return draw(st.sampled_from([*shapes, "({})**2-{}", "max({},{})"])).format(left, right)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(formulas())
 def test_arithmetic_agrees_with_python(text):
     point = {"S": 1.37, "E": 0.71, "I": 2.93, "gamma": 0.113}

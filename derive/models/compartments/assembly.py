@@ -59,7 +59,7 @@ def values(given: Table, states: Iterable[sp.Symbol]) -> tuple[Table, Table]:
     # π is a common name for recruitment, so a model may take it for its own.
     pi = {name: sp.pi for name in map(plain, ("pi", "π")) if name not in {*given, *states}}
     meanings = resolve(pi | {k: v for k, v in given.items() if not v.free_symbols <= pi.keys()})
-    return {k: _put(k, v, pi) for k, v in given.items() if k not in meanings}, meanings
+    return {k: put(k, v, pi) for k, v in given.items() if k not in meanings}, meanings
 
 
 def starts(given: Table, meanings: Table, states: list[sp.Symbol]) -> Table:
@@ -70,14 +70,14 @@ def starts(given: Table, meanings: Table, states: list[sp.Symbol]) -> Table:
     bodies = dict.fromkeys(map(at_start, states), sp.S.Zero)
     for name, body in given.items():
         start = at_zero[among(name, states)]
-        bodies[start] = _put(start, _put(start, body, meanings), at_zero)
+        bodies[start] = put(start, put(start, body, meanings), at_zero)
     found = resolve(bodies)
     return {state: _settled(at_start(state), found[at_start(state)]) for state in states}
 
 
 def numbers(formulas: Table, known: Table) -> Table:
     """The initial values as numbers: all of them or none, lest a missing one be taken for 0."""
-    found = {state: _put(at_start(state), start, known) for state, start in formulas.items()}
+    found = {state: put(at_start(state), start, known) for state, start in formulas.items()}
     for state, number in found.items():
         if number.is_number and number.is_negative:
             message = f"{state}(0) is {float(number):g}, but cannot be negative."
@@ -93,9 +93,9 @@ def written_out(flows: list[Flow], meanings: Table, formulas: Table, known: Tabl
     found, tally = [], Tally()
     for flow in flows:
         ends = flow[:2]
-        rate = _settled(ends, _put(ends, _put(ends, flow.rate, meanings), origins))
+        rate = _settled(ends, put(ends, put(ends, flow.rate, meanings), origins))
         found.append(flow._replace(rate=tally.add(rate)))
-        _put(ends, rate, rounded, " with the values given")
+        put(ends, rate, rounded, " with the values given")
     return found
 
 
@@ -132,7 +132,8 @@ def _label(part: Any) -> str:
     return f"the rate of {arrow(*part)}" if isinstance(part, tuple) else str(part)
 
 
-def _put(part: Any, body: sp.Expr, replacements: Table, remark: str = "") -> sp.Expr:
+def put(part: Any, body: sp.Expr, replacements: Table, remark: str = "") -> sp.Expr:
+    """Substitute in the formula of a name or a flow, which an error then points to."""
     try:
         return substitute(body, replacements)
     except InputError as error:

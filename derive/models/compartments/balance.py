@@ -27,6 +27,8 @@ from derive.models.compartments.terms import (
 from derive.models.errors import InputError
 
 Equations = Mapping[sp.Symbol, Sequence[sp.Expr]]
+Pairs = list[tuple[sp.Expr, sp.Expr]]  # Coefficients with their kernels.
+Row = dict[sp.Symbol, sp.Expr]
 _ROUNDING = 1e-13
 _MOST_SUBSETS = 1024
 
@@ -57,24 +59,27 @@ class _Ledger:
         self.kept_room = False
         # Each term as its author wrote it, by its multiplied-out form.
         written: dict[sp.Expr, sp.Expr] = {}
-        table: dict[sp.Expr, dict[sp.Symbol, list[sp.Expr]]] = {}
+        parts: list[tuple[sp.Symbol, Pairs]] = []
         for state, terms in equations.items():
             for term in terms:
                 expanded = monomials(term, self.states, keep_room)
                 self.kept_room |= expanded != monomials(term, self.states)
                 written.setdefault(sp.Add(*expanded), term)
                 written.setdefault(-sp.Add(*expanded), -term)
-                pairs = cancelled([split(each, self.states) for each in expanded], self.states)
-                if self._is_birth(state, pairs):
-                    self.entries[None, state, False] += [c * kernel for c, kernel in pairs]
-                    continue
-                for coefficient, kernel in pairs:
-                    table.setdefault(kernel, {}).setdefault(state, []).append(coefficient)
-        net = {k: {x: sp.Add(*c) for x, c in row.items()} for k, row in table.items()}
-        self.active = sp.Tuple(*net).free_symbols
+                pairs = [split(each, self.states) for each in expanded]
+                parts.append((state, cancelled(pairs, self.states)))
+        net = self._by_kernel(parts)
+        self.active = sp.Tuple(*(k for _, pairs in parts for _, k in pairs)).free_symbols
         self.fractions = fractions((c for row in net.values() for c in row.values()), values)
+        self.unprompted: list[tuple[sp.Symbol, sp.Expr, sp.Expr]] = []
         for kernel, row in net.items():
             self._settle(kernel, row)
+        for source, loss, kernel in self.unprompted:
+            # In S′ = μ·(N − q·I) nobody leaves S: fewer are born into it.
+            if (None, source, False) in self.entries:
+                self._enter(None, source, -loss, kernel)
+            else:
+                self._enter(source, None, loss, kernel)
 
         order = {state: place for place, state in enumerate([*self.states, None])}
         self.flows = []
@@ -82,17 +87,42 @@ class _Ledger:
             if (rate := sp.Add(*self.entries[key])) != 0:
                 self.flows.append(Flow(key[0], key[1], written.get(rate) or sp.factor_terms(rate)))
 
-    def _is_birth(self, state: sp.Symbol, pairs: list[tuple[sp.Expr, sp.Expr]]) -> bool:
-        """A gain such as μ·(S + I + R) in S′, which must not cancel the deaths from S."""
+    def _by_kernel(self, parts: list[tuple[sp.Symbol, Pairs]]) -> dict[sp.Expr, Row]:
+        """Each kernel's coefficient in each equation.
+
+        Births are entered at once, lest they cancel deaths: μ·(S + I + R) in S′, or q·μ·I in I′.
+        """
+        gainers = {(state, k) for state, pairs in parts for c, k in pairs if not is_loss(c)}
+        # But p·γ·I in I′ is no birth if R′ has γ·I − p·γ·I: it only lessens a loss.
+        lessened = {
+            (-c, k)
+            for state, pairs in parts
+            for c, k in pairs
+            if k != state and (state, k) in gainers and not self._is_birth(state, pairs)
+        }
+        table: dict[sp.Expr, dict[sp.Symbol, list[sp.Expr]]] = {}
+        for state, pairs in parts:
+            birth = self._is_birth(state, pairs) and not lessened.issuperset(pairs)
+            for coefficient, kernel in pairs:
+                if birth:
+                    self._enter(None, state, coefficient, kernel)
+                else:
+                    table.setdefault(kernel, {}).setdefault(state, []).append(coefficient)
+        return {k: {x: sp.Add(*c) for x, c in row.items()} for k, row in table.items()}
+
+    def _is_birth(self, state: sp.Symbol, pairs: Pairs) -> bool:
+        """Whether the term is a gain, linear in the compartments and in the gainer among them."""
         kernels = {kernel for _, kernel in pairs}
+        if kernels == {state}:
+            return not any(is_loss(coefficient) for coefficient, _ in pairs)
         gained = {kernel for coefficient, kernel in pairs if not is_loss(coefficient)}
-        return {state} < kernels == gained and all(each in self.states for each in kernels)
+        return state in kernels and kernels == gained and kernels <= self.states
 
     def _enter(self, source: object, target: object, coefficient: sp.Expr, kernel: sp.Expr) -> None:
         key = source, target, not kernel.is_Atom
         self.entries[key] += [each * kernel for each in sp.Add.make_args(coefficient)]
 
-    def _settle(self, kernel: sp.Expr, row: dict[sp.Symbol, sp.Expr]) -> None:
+    def _settle(self, kernel: sp.Expr, row: Row) -> None:
         budgets, gains = {}, []
         for state, coefficient in row.items():
             loss, parts = self._loss_and_gains(coefficient)
@@ -115,7 +145,10 @@ class _Ledger:
                         f"The term {gain.coefficient * kernel} of {gain.target}' was taken to be "
                         f"a share of those who leave {source}. If it is not, write flows."
                     )
-            self._enter(source, None, _tidy(budget), kernel)
+            if kernel.has(source):
+                self._enter(source, None, _tidy(budget), kernel)
+            else:
+                self.unprompted.append((source, _tidy(budget), kernel))
         for gain in gains:
             self._enter(None, gain.target, gain.coefficient, kernel)
             # A factor such as N − I stands for a compartment without an equation: no loss is due.

@@ -11,6 +11,7 @@ import sympy as sp
 from derive.models import examples
 from derive.models.compartments import assembly, parts
 from derive.models.compartments.arithmetic import TIME, substitute
+from derive.models.compartments.assembly import put
 from derive.models.compartments.encoding import decode
 from derive.models.compartments.flow import Flow
 from derive.models.compartments.parts import ByName, as_table
@@ -73,8 +74,8 @@ class CompartmentModel:
         names = sorted({*sp.Tuple(*bodies).free_symbols, *known} - {*states, TIME}, key=str)
         symbol = assembly.signed(states, names, known, bodies)
         final = tuple(
-            Flow(symbol.get(flow.source), symbol.get(flow.target), substitute(flow.rate, symbol))
-            for flow in moves
+            Flow(symbol.get(source), symbol.get(target), put((source, target), rate, symbol))
+            for source, target, rate in moves
         )
         vars(self).update(
             name=" ".join("".join(c if c.isprintable() else " " for c in name).split()),
