@@ -19,7 +19,7 @@ from derive.theory.compartmental.setting import prepare
 CLOSURES = {"linear_noise": moments.linear_noise, "normal_closure": moments.normal_closure}
 # Beyond this, zero is within three standard deviations of the mean.
 LARGE_CV = 1 / 3
-# Nearer to the threshold than this, rounding reaches the sixth digit of the endemic state.
+# Nearer to the threshold than this, rounding reaches the printed digits of the endemic state.
 NEAR_THRESHOLD = 1e-8
 
 
@@ -43,10 +43,11 @@ class Endemic:
 
     def rows(self) -> dict[str, float | str | None]:
         """The numbers by label, for a table."""
+        r0 = None if self.r0 is None else f"{self.r0:.10g}"
         if self.state is None:
-            return {"R0": self.r0, "endemic state": None}
+            return {"R0": r0, "endemic state": None}
         rows: dict[str, float | str | None] = {
-            "R0": self.r0,
+            "R0": r0,
             "infected": self.infected,
             "damping time": self.damping_time,
             "period": self.period,
@@ -102,7 +103,7 @@ def endemic(model: CompartmentModel, population: float | None = None) -> Endemic
         result.notes.append(_why_it_dies_out(result.r0))
         return result
     _describe_damping(result, equilibrium)
-    if equilibrium.stable:
+    if result.stable:
         _describe_noise(result, equilibrium, population)
     return result
 
@@ -120,6 +121,12 @@ def _why_it_dies_out(r0: float | None) -> str:
 def _describe_damping(result: Endemic, equilibrium: Equilibrium) -> None:
     result.state = {str(name): size for name, size in equilibrium.state.items()}
     result.infected = float(equilibrium.values @ equilibrium.kinetics.infected)
+    if not equilibrium.resolved:
+        result.notes.append(
+            "The slowest mode is neutral, or so slow beside the fastest rate that rounding hides "
+            "it. Stability, damping and noise are not known."
+        )
+        return
     result.stable = equilibrium.stable
     result.damping_time, result.period = equilibrium.damping_time, equilibrium.period
     if result.r0 is not None and result.r0 <= 1:

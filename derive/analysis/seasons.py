@@ -71,8 +71,8 @@ def periodic_orbit(
     is born stable at the onset. Either may have become unstable since: see `Orbit.stable`.
 
     >>> seasonal = CompartmentModel.example("seasonal")
-    >>> periodic_orbit(seasonal, years=2)
-    <stable orbit of period 2 at strength 0.05>
+    >>> periodic_orbit(seasonal, strength=0.03, years=2)
+    <stable orbit of period 2 at strength 0.03>
     """
     if years not in (1, 2):
         raise InputError(f"a cycle of 1 or 2 years can be followed, not of {years!r}.")

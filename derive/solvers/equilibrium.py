@@ -68,6 +68,11 @@ class Equilibrium:
         return eigenvalues[epidemic]
 
     @property
+    def resolved(self) -> bool:
+        """Whether the slowest decay stands clear of the rounding in the fastest rates."""
+        return bool(abs(self.eigenvalues[0].real) > 1e-11 * np.abs(np.diag(self.jacobian)).max())
+
+    @property
     def stable(self) -> bool:
         return bool(self.eigenvalues[0].real < 0)
 
@@ -111,7 +116,7 @@ def _start(kinetics: Kinetics) -> tuple[Array, Array]:
     state = kinetics.initial
     if not state.any():
         raise InputError("every compartment starts empty. Give initial values, as in 'S(0) = 999'.")
-    laws = kinetics.conserved(state)
+    laws = kinetics.conserved()
     free, basis = free_coordinates(laws, state)
     seeded = state + basis @ np.where(state[free] > 0, 0, SEED * state.max())
     return np.maximum(seeded, FLOOR * state.max()), laws
@@ -148,5 +153,6 @@ def _settle(kinetics: Kinetics, start: Array, laws: Array) -> Array | None:
         step = min(3 * step, LONGEST_STEP)
     raise InputError(
         "found no steady state from the initial values. If the population grows without limit "
-        "there is none: balance births with deaths. Otherwise start nearer the state you expect."
+        "there is none: balance births with deaths. Otherwise look for a rate of extreme size, or "
+        "start nearer the state you expect."
     )

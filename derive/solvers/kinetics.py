@@ -1,7 +1,9 @@
 """A model's rates and their derivatives as NumPy functions of the state."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -74,19 +76,27 @@ class Kinetics:
         time, values = self.model.time, dict(self.model.values)
         return any(f.rate.xreplace(values).has(time) for f in self.flows if f.rate.has(time))
 
-    def conserved(self, near: Array) -> Array:
+    def conserved(self) -> Array:
         """Orthonormal rows c with c·x constant in time, such as the total of a closed population.
 
-        They are read from the drift at scattered states, not from the stoichiometry, which
-        misses births that are written to balance deaths.
+        Each kind of term in the rates, such as S·I, must cancel by itself. That finds births
+        written to balance deaths, which the stoichiometry misses, and a slow rate counts as much
+        as a fast one.
         """
-        size = len(self.compartments)
-        states = near.max() * np.random.default_rng(0).uniform(0.1, 1, (size + 8, size)) / size
-        rates = self.rates(states)
-        traffic = np.abs(rates).mean(axis=0) @ np.abs(self.stoichiometry).T
-        traffic[traffic == 0] = 1
-        laws = linalg.null_space(self.drift(rates) / traffic, rcond=1e-13 * size)
-        return linalg.orth(laws / traffic[:, None]).T if laws.size else laws.T
+        values, size = dict(self.model.values), len(self.compartments)
+        index = {name: place for place, name in enumerate(self.compartments)}
+        kinds: dict[sp.Expr, Counter[int]] = defaultdict(Counter)
+        for flow in self.flows:
+            for term in _terms(flow.rate.xreplace(values)):
+                factor, kind = term.as_independent(*term.free_symbols, as_Add=False)
+                for end, change in ((flow.source, -factor), (flow.target, factor)):
+                    if end in index:
+                        kinds[kind][index[end]] += change
+        conditions = np.zeros((len(kinds), size))
+        for row, changes in zip(conditions, kinds.values(), strict=True):
+            largest = max(map(abs, changes.values())) or 1
+            row[list(changes)] = [float(change / largest) for change in changes.values()]
+        return linalg.null_space(conditions, rcond=1e-14).T
 
     def _compile(self, expressions: Sequence[sp.Expr]) -> Callable[..., Array]:
         arguments = [*self.compartments, self.model.time, self.free or sp.Dummy()]
@@ -154,6 +164,14 @@ def _bearing_on_infection(model: CompartmentModel) -> tuple[sp.Symbol, ...]:
         found |= new
         waiting.extend(new)
     return tuple(name for name in model.compartments if name in found)
+
+
+def _terms(rate: sp.Expr) -> list[sp.Expr]:
+    if rate.is_Add:
+        return [term for part in rate.args for term in _terms(part)]
+    if rate.is_Mul:
+        return [sp.Mul(*choice) for choice in product(*map(_terms, rate.args))]
+    return [rate]
 
 
 def _gradient(rate: sp.Expr, index: dict[sp.Symbol, int]) -> dict[sp.Symbol, sp.Expr]:

@@ -15,6 +15,8 @@ from derive.solvers.kinetics import Array, free_coordinates
 # For rates of up to third degree they are exact whatever the fraction.
 PROBE = 1 / 8
 TOLERANCE = 1e-10
+# With many stages, rounding stops the iteration above the tolerance, but below this.
+ROUNDING = 1e-8
 MOST_ITERATIONS = 60
 
 
@@ -71,15 +73,20 @@ def normal_closure(model: CompartmentModel | Equilibrium, scale: float = 1.0) ->
     mean = noise.equilibrium.values
     relative = 1 / np.outer(*[np.where(mean > 0, mean, np.inf)] * 2)
     covariance = np.zeros_like(relative)
-    last = None
+    last, error = None, np.inf
     for _ in range(MOST_ITERATIONS):
         with np.errstate(all="ignore"):
             mean, rates, jacobian = noise.centre(mean, covariance)
         if not (np.all(mean >= 0) and np.all(rates >= 0) and noise.damps(jacobian)):
-            break
+            raise NotApplicable(
+                "the normal closure has no stationary solution at this population size: the "
+                "variance weakens the damping faster than the damping removes it. Use a larger "
+                "population, or simulate with `derive persistence`."
+            )
         image = noise.balance(jacobian, rates)
         residual = (image - covariance) * relative
-        if np.abs(residual).max() <= TOLERANCE * np.abs(image * relative).max():
+        previous, error = error, np.abs(residual).max() / np.abs(image * relative).max()
+        if error < TOLERANCE or previous / 2 < error < ROUNDING:
             return noise.moments(mean, image)
         covariance = image
         if last is not None:
@@ -89,9 +96,8 @@ def normal_closure(model: CompartmentModel | Equilibrium, scale: float = 1.0) ->
             covariance = image - weight * (image - last[0]) if weight < 1 else image
         last = image, residual
     raise NotApplicable(
-        "the normal closure has no stationary solution at this population size: the variance "
-        "weakens the damping faster than the damping removes it. Use a larger population, or "
-        "simulate with `derive persistence`."
+        "the normal closure did not converge. The population is probably near the smallest at "
+        "which it has a stationary solution: use a larger one."
     )
 
 
@@ -148,6 +154,8 @@ class _Noise:
         def average(function: Callable[[Array], Array]) -> Array:
             middle = function(mean)
             bends = function(mean + probes) + function(mean - probes) - 2 * middle
+            # A linear rate does not bend: its rounding, summed over the probes, would add up.
+            bends[np.abs(bends) < 1e-15 * np.abs(middle)] = 0
             return middle + bends.sum(axis=0) / (2 * PROBE**2)
 
         # Newton's method. The shift is small, so the Jacobian's average guides it well.

@@ -14,6 +14,8 @@ NEWTON_STEPS = 8
 CONVERGED = 1e-6
 # In distances between solutions, a unit of p counts as this many units of u.
 STRENGTH_WEIGHT = 5.0
+# Intervals are solved together, up to this many matrix entries at a time.
+BATCH_ENTRIES = 2**21
 
 
 class System(Protocol):
@@ -114,13 +116,16 @@ def _condense(system: System, point: Point) -> Array:
     count, _, size = values.shape
     field, jacobian, forcing = system.linearise(mesh.times, values, point.strength)
     integrate = mesh.widths[:, None, None] * INTEGRATE
-    blocks = integrate[:, :, None, :, None] * jacobian.transpose(0, 2, 1, 3)[:, None]
-    matrix = np.eye(STAGES * size) - blocks.reshape(count, STAGES * size, STAGES * size)
     sides = np.empty((count, STAGES, size, size + 2))
     sides[..., :size] = np.eye(size)
     sides[..., size] = integrate @ forcing
     sides[..., size + 1] = starts(values) + integrate @ field - values
-    local = np.linalg.solve(matrix, sides.reshape(count, STAGES * size, size + 2))
+    local = sides.reshape(count, STAGES * size, size + 2)
+    batch = max(1, BATCH_ENTRIES // (STAGES * size) ** 2)
+    for part in (slice(first, first + batch) for first in range(0, count, batch)):
+        blocks = integrate[part, :, None, :, None] * jacobian[part].transpose(0, 2, 1, 3)[:, None]
+        matrix = np.eye(STAGES * size) - blocks.reshape(-1, STAGES * size, STAGES * size)
+        local[part] = np.linalg.solve(matrix, local[part])
     entry = np.tile(np.eye(size + 2), (count, 1, 1))
     for interval in range(1, count):
         entry[interval, :size] = local[interval - 1, -size:] @ entry[interval - 1]

@@ -7,7 +7,7 @@ from derive.models.errors import InputError, NotApplicable
 from derive.solvers.equilibrium import endemic_state
 from derive.solvers.kinetics import Kinetics, free_coordinates
 from derive.solvers.periodic.collocation import Point, Solution, correct
-from derive.solvers.periodic.continuation import along_strength
+from derive.solvers.periodic.continuation import MOST_INTERVALS, along_strength
 from derive.solvers.periodic.mesh import Array, Mesh
 
 INTERVALS_A_YEAR = 12
@@ -79,6 +79,11 @@ class Forced:
     def mesh(self) -> Mesh:
         """A first mesh over one year, which resolves the model's own oscillation too."""
         radians = abs(self.equilibrium.dominant.imag) * self.year
+        if radians > MOST_INTERVALS / 4:
+            raise NotApplicable(
+                f"the model swings {radians / (2 * np.pi):.0f} times in a year of {self.year:g}, "
+                "too often to follow. Check the length of the year."
+            )
         return Mesh(np.linspace(0, self.year, max(INTERVALS_A_YEAR, int(radians)) + 1))
 
     def unforced(self) -> Solution:
