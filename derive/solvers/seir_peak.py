@@ -52,7 +52,7 @@ def _peaks(r0: Floats, i0: Floats, latent: Floats) -> tuple[Floats, Floats]:
     excess = r0 * (1 - i0) - 1
     # E + I can rise only while R0 S > 1, and I never exceeds it.
     rises = excess > -1e-9
-    usual = (excess > 1e-3) & (i0 > 1e-250) & (latent > 1e-4)
+    usual = (excess > 1e-3) & (i0 > 1e-250) & (latent > 1e-4) & (latent < 1e4)
     if count := int(usual.sum()):
         kernel, seed = _kernel(), i0[usual]
         values: dict[str, Any] = {"S": 1 - seed, "E": 0, "I": seed, "N": 1, "gamma": 1}

@@ -27,7 +27,7 @@ class Race:
         ratio = f"{figures(self.theirs / self.ours)}×"
         times = [duration(self.ours), duration(self.theirs)]
         return [
-            self.work,
+            self.work[0].upper() + self.work[1:],
             self.peer,
             *times,
             ratio,
@@ -53,7 +53,8 @@ class Figure:
         def show(value):
             return duration(value) if self.unit == "s" else f"{figures(value)}{self.unit}"
 
-        return [self.what, show(self.value), verdict(show(self.limit), self) if self.limit else ""]
+        what = self.what[0].upper() + self.what[1:]
+        return [what, show(self.value), verdict(show(self.limit), self) if self.limit else ""]
 
 
 HEADINGS = {

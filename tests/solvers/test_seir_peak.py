@@ -39,6 +39,12 @@ def test_at_the_threshold_latency_only_stretches_time():
     np.testing.assert_allclose(seir_peak(r0, i0, 2), (time, prevalence), rtol=1e-10)
 
 
+def test_a_vast_latent_period_is_not_mistaken_for_the_end():
+    # The seed exposes R0·I0 at once, and E then runs an SIR epidemic in latent periods.
+    time, prevalence = seir_peak(2, 1e-20, 1e13)
+    np.testing.assert_allclose((time / 1e13, prevalence * 1e13), sir_peak(2, 2e-20), rtol=1e-10)
+
+
 @pytest.mark.parametrize(("r0", "i0", "latent"), [(0, 0.1, 1), (1, 1e-9, 1), (3, 0.2, 5)])
 def test_the_start_is_the_peak_when_nothing_later_is_higher(r0, i0, latent):
     assert seir_peak(r0, i0, latent) == (0, i0)

@@ -28,7 +28,7 @@ class PeakKernel:
         skeleton = Skeleton(model, observed)
         program = Program(skeleton)
         self.forced, self._monotone = skeleton.forced, skeleton.is_monotone()
-        self._expand = _load(program.source).expand.address
+        self._expand = _load(program.source).expand
         self._find_peaks = _compiled_stepper()
         self._size = program.slots
         self._states = len(program.states)
@@ -59,7 +59,7 @@ class PeakKernel:
 
         results = np.empty((3, count))
         self._find_peaks(
-            self._expand,
+            self._expand.address,
             _workspace(self._size),
             *self._slots,
             inputs,
