@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from derive.models.compartments import CompartmentModel
+from derive.models.compartments import CompartmentModel, Flow
 from derive.models.errors import InputError, unknown
 from derive.models.periods.values import exact, positive
-from derive.solvers.stochastic.people import Immigration, population_of
+from derive.solvers.stochastic.people import Immigration, numeric_flows, population_of
 
 if TYPE_CHECKING:
     from derive.solvers.stochastic.simulator import Simulator
@@ -118,6 +118,11 @@ def at_endemic_state(model: CompartmentModel) -> CompartmentModel:
     """The model started from its endemic state, in whole people."""
     from derive.solvers.equilibrium import endemic_state
 
+    if any(flow.rate.has(model.time) for flow in numeric_flows(model)):
+        raise InputError(
+            "the rates depend on time, so there is no endemic state to start from. "
+            "Start from the initial values, with a transient."
+        )
     if (equilibrium := endemic_state(model)) is None:
         raise InputError("the model has no endemic state to start from: the infection dies out.")
     state = equilibrium.state
@@ -142,7 +147,7 @@ def _entrance(model: CompartmentModel, into: Any) -> sp.Symbol:
     return next((each for each in model.infected if rates.has(each)), model.infected[0])
 
 
-def infections(model: CompartmentModel) -> list[Any]:
+def infections(model: CompartmentModel) -> list[Flow]:
     """The flows that add to the infected."""
     infected = set(model.infected)
     return [f for f in model.flows if f.target in infected and f.source not in infected]

@@ -89,9 +89,11 @@ class CommunitySize:
 
         fractions, runs = zip(*((each.fraction, each.runs) for each in self.fade_outs), strict=True)
         fit = isotonic_regression(fractions, weights=runs, increasing=False).x
-        if not fit[0] >= 0.5 > fit[-1]:
+        if not fit[0] >= 0.5 >= fit[-1]:
             return None
         last = int(np.flatnonzero(fit >= 0.5)[-1])
+        if last == len(fit) - 1:
+            return self.populations[last]
         share = (fit[last] - 0.5) / (fit[last] - fit[last + 1])
         return float(self.populations[last] ** (1 - share) * self.populations[last + 1] ** share)
 
@@ -127,8 +129,7 @@ class CommunitySize:
         percent = np.array([100 * each.fraction for each in self.fade_outs])
         reach = np.abs(100 * np.array([each.interval() for each in self.fade_outs]).T - percent)
         millions = np.array(self.populations) / 1e6
-        look = {"marker": "o", "markersize": 4, "elinewidth": 0.7, "capsize": 2} | look
-        axes.errorbar(millions, percent, reach, **look)
+        axes.errorbar(millions, percent, reach, marker="o", ms=4, elinewidth=0.7, capsize=2, **look)
         axes.set(xlabel="population (millions)", ylabel="fade-outs (%)", ylim=(-3, 103))
 
     def plot(self) -> "Figure":
@@ -144,4 +145,6 @@ class CommunitySize:
     def __str__(self) -> str:
         rows = zip(self.populations, self.fade_outs, strict=True)
         lines = [f"{size:>13,.0f}  {counts}" for size, counts in rows]
-        return "\n".join([*lines, f"critical community size: {self.summary}"])
+        if len(lines) > 1:
+            lines.append(f"critical community size: {self.summary}")
+        return "\n".join(lines)

@@ -60,13 +60,17 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> "Scratch":
-        places, flows = network.places, network.flows
+        places, flows, doubts = network.places, network.flows, network.flows * QUOTA
         return cls(
-            *np.empty((2, places)),
-            *np.empty((3, flows)),
-            np.empty(flows, dtype=np.int64),
-            *np.empty((2, flows * QUOTA)),
-            np.empty(flows * QUOTA, dtype=np.int64),
+            low=np.empty(places),
+            high=np.empty(places),
+            rate=np.empty(flows),
+            least=np.empty(flows),
+            most=np.empty(flows),
+            quota=np.empty(flows, dtype=np.int64),
+            doubt_time=np.empty(doubts),
+            doubt_level=np.empty(doubts),
+            doubt_flow=np.empty(doubts, dtype=np.int64),
         )
 
 
@@ -74,7 +78,7 @@ class Scratch(NamedTuple):
 def _count_until(calendar: Calendar, channel: int, time: float) -> int:
     """How many of the channel's listed events come at or before the time."""
     start, total = calendar.start[channel], 0
-    for k in range(calendar.count[channel]):
+    for k in range(calendar.listed[channel]):
         total += calendar.times[start + k] <= time
     return total
 
@@ -152,7 +156,7 @@ def _draw_candidates(
             if left == 0:
                 end = time
                 break
-        calendar.count[flow] = certain
+        calendar.listed[flow] = certain
     return end, doubts
 
 
@@ -169,7 +173,7 @@ def _draw_stays(
     # Losses strike at a constant rate along the stays laid end to end.
     until_loss = mean_loss * exponential(stream) if mean_loss < math.inf else math.inf
     start, shape = calendar.start[channel], gamma_shape(stages)
-    for k in range(start + first, start + calendar.count[channel]):
+    for k in range(start + first, start + calendar.listed[channel]):
         entry = calendar.times[k]
         if entry > end:
             continue
@@ -192,7 +196,7 @@ def _commit(network: Network, calendar: Calendar, x: Floats, end: float) -> bool
     """Carry out the events listed up to the end. False if the calendar needs more room."""
     roomy = True
     for channel in range(network.channels):
-        start, listed = calendar.start[channel], calendar.count[channel]
+        start, listed = calendar.start[channel], calendar.listed[channel]
         if network.stages[network.target[channel]] > 1:
             for k in range(start, start + listed):
                 if calendar.times[k] <= end:
@@ -203,11 +207,11 @@ def _commit(network: Network, calendar: Calendar, x: Floats, end: float) -> bool
         x[network.target[channel]] += moved
         if channel >= network.flows and moved:
             kept = start
-            for k in range(start, start + calendar.count[channel]):
+            for k in range(start, start + calendar.listed[channel]):
                 time = calendar.times[k]
                 calendar.times[kept] = time
                 kept += time > end
-            calendar.count[channel] -= moved
+            calendar.listed[channel] -= moved
     in_chains = 0.0
     for place in range(network.places):
         if network.stages[place] > 1:
@@ -262,9 +266,9 @@ def advance(
             if invalid_rate(network, work.rate) >= 0:
                 return invalid_rate(network, work.rate), time
             if work.doubt_level[doubt] < work.rate[flow]:
-                listed = calendar.count[flow]
+                listed = calendar.listed[flow]
                 calendar.times[calendar.start[flow] + listed] = time
-                calendar.count[flow] += 1
+                calendar.listed[flow] += 1
                 end = _draw_stays(network, calendar, local, flow, listed, end)
         now = end
         if not _commit(network, calendar, x, end):

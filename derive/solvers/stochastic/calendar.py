@@ -24,7 +24,7 @@ class Calendar(NamedTuple):
     exits: NDArray[np.float64]  # ... and, for an event that enters a chain, when it will leave
     exit_pages: NDArray[np.int64]  # and on which page that belongs.
     start: NDArray[np.int64]  # By channel: where its list starts,
-    count: NDArray[np.int64]  # and its length.
+    listed: NDArray[np.int64]  # and its length.
     pages: NDArray[np.float64]  # By route and page: exit times,
     filled: NDArray[np.int64]  # and how many.
     pace: NDArray[np.float64]  # By route: pages in a unit of time.
@@ -56,14 +56,16 @@ class Calendar(NamedTuple):
             pages[route][used] = exits[route][np.argsort(page, kind="stable")]
         edges = np.cumsum([0] + [QUOTA] * flows + [2 * capacity + flows * QUOTA] * routes)
         return cls(
-            *np.empty((2, edges[-1])),
+            np.empty(edges[-1]),
+            np.empty(edges[-1]),
             np.empty(edges[-1], dtype=np.int64),
             edges[:-1].astype(np.int64),
             np.zeros(flows + routes, dtype=np.int64),
             pages,
             filled,
             pace,
-            *pages.shape[1:],
+            pages.shape[1],
+            pages.shape[2],
             capacity,
         )
 
@@ -72,7 +74,7 @@ class Calendar(NamedTuple):
         exits = []
         for route, channel in enumerate(range(network.flows, network.channels)):
             filed = self.pages[route][np.arange(self.lines) < self.filled[route, :, None]]
-            listed = self.times[self.start[channel] :][: self.count[channel]]
+            listed = self.times[self.start[channel] :][: self.listed[channel]]
             exits.append(np.concatenate([filed, listed]))
         return self.of(network, exits, 2 * self.ring // _RING)
 
@@ -91,8 +93,8 @@ def file_exit(calendar: Calendar, flows: int, page: int, time: float) -> bool:
         calendar.filled[page] = line + 1
         return True
     channel = flows + page // calendar.ring
-    calendar.times[calendar.start[channel] + calendar.count[channel]] = time
-    calendar.count[channel] += 1
+    calendar.times[calendar.start[channel] + calendar.listed[channel]] = time
+    calendar.listed[channel] += 1
     return False
 
 
@@ -101,7 +103,7 @@ def collect(calendar: Calendar, channel: int, route: int, now: float, until: flo
     """Make sure that the channel's list has every exit up to the given time."""
     first = int(now * calendar.pace[route])
     last = int(min(until * calendar.pace[route], first + calendar.ring - 1.0))
-    free = calendar.start[channel] + calendar.count[channel]
+    free = calendar.start[channel] + calendar.listed[channel]
     for number in range(first, last + 1):
         page = route * calendar.ring + (number & (calendar.ring - 1))
         lines = calendar.filled[page]
@@ -109,4 +111,4 @@ def collect(calendar: Calendar, channel: int, route: int, now: float, until: flo
             calendar.times[free + line] = calendar.pages[page * calendar.lines + line]
         free += lines
         calendar.filled[page] = 0
-    calendar.count[channel] = free - calendar.start[channel]
+    calendar.listed[channel] = free - calendar.start[channel]

@@ -3,17 +3,24 @@
 from typing import Any
 
 import numba
+import numba.extending
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 # Kernels allocate nothing, so they do without reference counting. Like NumPy, they answer a
-# division by zero with inf or nan.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-kernel = numba.njit(cache=True, nogil=True, **_OPTIONS)
-inner = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-shared = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+# division by zero with inf or nan. Numba's cache watches only a kernel's own file: after editing
+# a function that it calls, delete __pycache__.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_compile: Any = numba.njit
+intrinsic: Any = numba.extending.intrinsic
+kernel = _compile(cache=True, nogil=True, **_OPTIONS)
+inner = _compile(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+shared = _compile(no_cpython_wrapper=True, **_OPTIONS)
+
+
+def _parts(kind: Any) -> list[Any]:
+    return list(kind)
 
 
 def _bare_type(kind: Any) -> Any:
@@ -21,7 +28,7 @@ def _bare_type(kind: Any) -> Any:
         return types.CPointer(kind.dtype)
     if isinstance(kind, types.BaseTuple):
         named = getattr(kind, "instance_class", None)
-        return types.BaseTuple.from_types([_bare_type(part) for part in kind], named)
+        return types.BaseTuple.from_types([_bare_type(part) for part in _parts(kind)], named)
     return kind
 
 
@@ -37,7 +44,7 @@ def bare(typing: Any, arrays: Any) -> Any:
         if isinstance(kind, types.Array):
             return context.make_array(kind)(context, builder, value).data
         if isinstance(kind, types.BaseTuple):
-            values = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            values = zip(_parts(kind), cgutils.unpack_tuple(builder, value), strict=True)
             parts = [strip(context, builder, *part) for part in values]
             return context.make_tuple(builder, _bare_type(kind), parts)
         return value
