@@ -124,17 +124,19 @@ class Parser:
         start, terms = self.next, [self._product(1)]
         while sign := self.take("+", "-"):
             terms.append(self._product(-1 if sign.kind == "-" else 1))
-        return self._build(start, sp.Add, *terms)
+        return self._build(start, sp.Add, *terms) if terms[1:] else terms[0]
 
     def _product(self, sign: int) -> sp.Expr:
         start = self.next
-        factors = [sp.Integer(sign * self._sign()), self._signed()]
+        # The sign joins the whole product, lest it be multiplied into a first bracket.
+        factors = [sp.S.NegativeOne] if sign * self._sign() < 0 else []
+        factors.append(self._signed())
         while operator := self.take("*", "/"):
             factor = self._signed()
             if operator.kind == "/":
                 factor = self._build(operator, sp.Pow, factor, sp.S.NegativeOne)
             factors.append(factor)
-        return self._build(start, sp.Mul, *factors)
+        return self._build(start, sp.Mul, *factors) if factors[1:] else factors[0]
 
     def _sign(self) -> int:
         sign = 1
@@ -152,7 +154,7 @@ class Parser:
         elif token := self.take("raised"):
             value = self._build(token, sp.Pow, value, self._number(token))
         self.depth -= 1
-        return sign * value
+        return -value if sign < 0 else value
 
     def _number(self, token: Token) -> sp.Expr:
         try:
