@@ -19,6 +19,8 @@ FLOOR = 1e-30
 # In units of the model's shortest time scale. A step this long is a step of Newton's method.
 LONGEST_STEP = 1e15
 MOST_STEPS = 1500
+# A ratio of rates, or a part of an eigenvector, smaller than this is not told from zero.
+RESOLUTION = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,11 @@ class Equilibrium:
         roots, left = linalg.eig(self.jacobian[free] @ basis, left=True, right=False)
         infected = self.kinetics.model.infected
         moves = [
-            None not in (flow.source, flow.target) and flow.target in infected
+            None not in (flow.source, flow.target)
+            and (flow.source in infected or flow.target in infected)
             for flow in self.kinetics.flows
         ]
-        excited = np.abs(left.conj().T @ self.kinetics.stoichiometry[free][:, moves]) > 1e-9
+        excited = np.abs(left.conj().T @ self.kinetics.stoichiometry[free][:, moves]) > RESOLUTION
         epidemic = excited.any(axis=1) | (not any(moves))
         order = np.lexsort((-roots.imag, -roots.real))
         return roots[order], epidemic[order]
@@ -59,7 +62,7 @@ class Equilibrium:
 
     @property
     def roots(self) -> NDArray[np.complex128]:
-        """The eigenvalues whose modes a burst of infection excites.
+        """The eigenvalues whose modes a burst of infections or recoveries excites.
 
         That leaves out the relaxation of the total population at the death rate, which would
         otherwise pass for the damping of the epidemic in any model that lists all its people.
@@ -70,7 +73,9 @@ class Equilibrium:
     @property
     def resolved(self) -> bool:
         """Whether the slowest decay stands clear of the rounding in the fastest rates."""
-        return bool(abs(self.eigenvalues[0].real) > 1e-11 * np.abs(np.diag(self.jacobian)).max())
+        return bool(
+            abs(self.eigenvalues[0].real) > RESOLUTION * np.abs(np.diag(self.jacobian)).max()
+        )
 
     @property
     def stable(self) -> bool:

@@ -70,14 +70,22 @@ def test_a_file_of_equations_in_fractions(endemic, tmp_path):
 
 
 def test_a_limit_cycle(endemic, tmp_path):
-    flows = ["S -> I : 300*S*I/1e6", "I -> R0 : 100*I", "R11 -> S : 6*R11", "S(0) = 1e6"]
+    flows = ["S -> I : 60*S*I/1e6", "I -> R0 : 50*I", "R11 -> S : 6*R11", "S(0) = 1e6"]
     flows += [f"R{k} -> R{k + 1} : 6*R{k}" for k in range(11)]
     (tmp_path / "sirs.txt").write_text("\n".join(flows))
     record, notes = endemic(tmp_path / "sirs.txt", "--biennial")
     assert (record["stable"], record["damping_time"]) == (False, None)
-    assert record["state"]["S"] == pytest.approx(1e6 / 3)
+    assert record["state"]["S"] == pytest.approx(1e6 / 1.2)
     assert "not stable" in notes
     assert "cycles without forcing" in notes
+
+
+def test_rates_too_far_apart(endemic):
+    record, notes = endemic("--beta", 1e14, "--gamma", 1e-3, "--mu", 1e-9, "--population", 1e8)
+    assert (record["stable"], record["damping_time"]) == (None, None)
+    assert "rounding hides it" in notes
+    slow = endemic("--beta", 1e11, "--gamma", 1e-3, "--mu", 1e-9)[0]
+    assert slow["damping_time"] == pytest.approx(1 / (1e-3 + 1e-9))
 
 
 def test_a_closed_population(endemic):

@@ -56,7 +56,7 @@ def test_no_state_up_to_the_threshold(beta):
 
 
 def test_a_slow_rate_is_not_mistaken_for_a_conservation_law():
-    found = endemic_state(measles(1, beta=1e16, gamma=1e-3, mu=1e-9))
+    found = endemic_state(measles(1, beta=1e14, gamma=1e-3, mu=1e-9))
     assert not len(found.laws)
     assert found.values[1] == pytest.approx(1e8 * 1e-9 / (1e-3 + 1e-9))
     assert not found.resolved
