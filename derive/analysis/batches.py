@@ -63,7 +63,7 @@ def _kernel_error(outbreaks: "Outbreak", method: str, options: dict[str, Any]) -
     if not (harko.is_exponential(outbreaks.infectious) and harko.is_exponential(outbreaks.latent)):
         return None
     if method != "reference":
-        return 0.0 if method == "harko" else None
+        return 0.0 if method == "harko" and options.get("order", 1) == 1 else None
     error = _SIR_ERROR if outbreaks.latent is None else _SEIR_ERROR
     return error if error <= checked_tolerance(options.get("tolerance", TOLERANCE)) else None
 

@@ -73,7 +73,7 @@ def _error(method: str, error: float | None) -> str:
 
 
 def _options(method: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Among all the formulas, only the uniform one has an option."""
+    """The order is the uniform formula's. The others are compared as they were published."""
     for name in options.keys() - {"order"}:
         raise unknown("option", name, ["order", "tolerance"])
     return options if method == "uniform" else {}

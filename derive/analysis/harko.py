@@ -42,7 +42,11 @@ def peaks(outbreak: "Outbreak", threads: int | None) -> Peak:
     return Peak(time[()], prevalence[()])
 
 
-def _peak(outbreak: "Outbreak") -> Peak:
+def _peak(outbreak: "Outbreak", order: int = 1) -> Peak:
+    if order != 1:
+        from derive.analysis.refinements import reduction_peak
+
+        return reduction_peak(outbreak, order)
     return replace(peaks(outbreak, threads=1), note=caution(outbreak))
 
 
@@ -54,7 +58,11 @@ def caution(outbreak: "Outbreak") -> str | None:
     return "for SEIR it takes R‴ = 0, which at this R0 and latent period puts the peak too early."
 
 
-def _curve(outbreak: "Outbreak", t: Array) -> Curve:
+def _curve(outbreak: "Outbreak", t: Array, order: int = 1) -> Curve:
+    if order != 1:
+        from derive.analysis.refinements import reduction_curve
+
+        return reduction_curve(outbreak, t, order)
     alpha = _alpha(outbreak)
     s, i, r = curves(t / outbreak.infectious.mean, outbreak.r0, outbreak.i0, alpha)
     return Curve(t, i, susceptible=s, recovered=r)

@@ -132,7 +132,7 @@ class Outbreak:
         """The time and height of the highest prevalence.
 
         `method` is "reference", "harko", "weak", "strong" or "uniform". The reference takes a
-        relative `tolerance`, and "uniform" an `order`. Arrays also take `threads`, or an
+        relative `tolerance`, and all but "strong" an `order`. Arrays also take `threads`, or an
         `executor` with `checkpoint` and `progress`. A result with a `note` comes with an
         `AccuracyWarning`, unless `warn` is off.
         """

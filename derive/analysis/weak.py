@@ -48,7 +48,11 @@ def _evaluate(outbreak: "Outbreak", t: Any) -> tuple[Any, ...]:
     return time * mean, *rest
 
 
-def _peak(outbreak: "Outbreak") -> Peak:
+def _peak(outbreak: "Outbreak", order: int = 1) -> Peak:
+    if order != 1:
+        from derive.analysis.refinements import weak_peak
+
+        return weak_peak(outbreak, order)
     time, height, *_ = _evaluate(outbreak, 0.0)
     note = None
     if outbreak.r0 > _WEAK:
@@ -58,7 +62,11 @@ def _peak(outbreak: "Outbreak") -> Peak:
     return Peak(time, height, note=note)
 
 
-def _curve(outbreak: "Outbreak", t: Array) -> Curve:
+def _curve(outbreak: "Outbreak", t: Array, order: int = 1) -> Curve:
+    if order != 1:
+        from derive.analysis.refinements import weak_curve
+
+        return weak_curve(outbreak, t, order)
     *_, prevalence, susceptible = _evaluate(outbreak, t)
     return Curve(t, prevalence, susceptible)
 

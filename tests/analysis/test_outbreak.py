@@ -58,6 +58,17 @@ def test_each_curve_passes_through_its_peak_in_any_unit_of_time(method):
     assert height == pytest.approx(peak.prevalence, rel=0.1 if method == "strong" else 1e-8)
 
 
+@pytest.mark.parametrize("method", ["weak", "harko"])
+def test_a_higher_order_comes_closer(method):
+    outbreaks = Outbreak([1.1], 1e-9, SIR, Exponential(2))
+    reference = outbreaks[0].peak()
+    t, true = reference.time, reference.prevalence
+    peaks = [outbreaks.peak(method, order=order, warn=False).time[0] for order in (1, 2)]
+    curves = [outbreaks[0].curve(t, method, order=order, warn=False).prevalence for order in (1, 2)]
+    assert abs(peaks[1] - t) < abs(peaks[0] - t) / 2
+    assert abs(curves[1] - true) < abs(curves[0] - true) / 2
+
+
 def test_harko_is_exact_for_sir_by_any_name():
     outbreak, t = Outbreak(3, 1e-5, Gamma(4, 1)), np.linspace(0, 80, 9)
     exact, found = outbreak.curve(t, "harko"), outbreak.curve(t)
@@ -201,7 +212,7 @@ def test_compiled_formula_is_derived_once_and_again_if_its_file_is_damaged(tmp_p
         (lambda: Outbreak([2, 3], [0.1, 0.2, 0.3], SIR), "do not broadcast"),
         (lambda: Outbreak(2, 1e-4, SIR).peak("week"), "Did you mean 'weak'"),
         (lambda: Outbreak(2, 1e-4, SIR).peak(tolerence=1), "Did you mean 'tolerance'"),
-        (lambda: Outbreak(2, 1e-4, SIR).peak("weak", order=2), "option of the weak method"),
+        (lambda: Outbreak(2, 1e-4, SIR).peak("strong", order=2), "option of the strong method"),
         (lambda: Outbreak(2, 1e-4, SIR).curve([-1]), "time must be"),
         (lambda: Outbreak([2, 3], 1e-4, SIR).plot(), "single outbreak"),
         (lambda: Outbreak([2, 3], 1e-4, SIR).peak(threads=0), "threads"),

@@ -43,20 +43,20 @@ def fit_survival(period: Period, area: float) -> Panels:
 
 
 @lru_cache(maxsize=32)
-def build(infectious: Period, latent: Period | None) -> Kernel:
-    """The kernel of an infectious period that follows a latent one."""
+def build(infectious: Period, latent: Period | None, precision: float = 1e-15) -> Kernel:
+    """The kernel, with an error in each panel's integral of about `precision` times the mean."""
     mean = infectious.mean
-    survival = fit_survival(infectious, 1e-15 * mean)
+    survival = fit_survival(infectious, precision * mean)
     breakpoints = np.array([0.0, *infectious.breakpoints])
     profile, waiting = survival, None
     if latent is not None:
-        waiting = fit_survival(latent, 1e-15 * min(mean, latent.mean))
+        waiting = fit_survival(latent, precision * min(mean, latent.mean))
         delays = [age for age in (0.0, *latent.breakpoints) if age >= latent.support[0]]
         breakpoints = np.unique(np.add.outer(breakpoints, delays))
         if isinstance(latent, Fixed):
             profile = _shifted(survival, latent.mean)
         else:
-            profile = _delayed(survival, waiting, breakpoints, 1e-14 * mean)
+            profile = _delayed(survival, waiting, breakpoints, 10 * precision * mean)
     # Near threshold, the smallest error in the kernel's integral would be an error in R0 - 1.
     total = float(profile.integral()(profile.edges[-1]))
     cut_short = survival.edges[-1] >= mean * _AGES[-1]

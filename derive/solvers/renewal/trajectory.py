@@ -56,7 +56,10 @@ class Trajectory:
     ) -> None:
         self.r0, self.i0, self.infectious, self.latent = r0, i0, infectious, latent
         self.degree, self.tolerance = degree, tolerance
-        self.kernel = build(infectious, latent)
+        # A singular period's kernel has half as many panels at 10 digits as at 15.
+        self.kernel = (
+            build(infectious, latent, 1e-10) if tolerance >= 5e-8 else build(infectious, latent)
+        )
         self.beta = r0 / infectious.mean
         self.time = self.highest = 0.0
         self.steps, self._effort = 0, 0.0
