@@ -68,7 +68,8 @@ def _stiff_peak(r0: float, i0: float, latent: float) -> tuple[float, float]:
     """One peak by an implicit method, where rates lie too far apart for Taylor steps.
 
     The unknowns are x = ln(S0/S), ln(I/I0) and its slope w, which obeys a Riccati equation,
-    L (w′ + w²) + (1 + L) w = R0 S − 1. Nothing in it cancels near the threshold.
+    w′ = (R0 S − 1 − w)/L − q w with q = 1 + w. Nothing in it cancels near the threshold. q is
+    carried too: it starts at 0, and with a long latent period its small values set the seed.
     """
     from scipy.integrate import solve_ivp
 
@@ -81,17 +82,18 @@ def _stiff_peak(r0: float, i0: float, latent: float) -> tuple[float, float]:
     log_i0, log_r0 = math.log(i0), math.log(r0)
 
     def slopes(_: float, state: Floats) -> list[float]:
-        x, log_rise, w = state
+        x, log_rise, w, q = state
         surplus = (
             excess + (1 + excess) * math.expm1(-x) if x < 1 else (1 + excess) * math.exp(-x) - 1
         )
         incidence = math.exp(min(log_rise + log_i0, 1) + log_r0)
-        return [incidence, w, (surplus - (1 + latent) * w) / latent - w * w]
+        bend = (surplus - w) / latent - q * w
+        return [incidence, w, bend, bend]
 
     def jacobian(time: float, state: Floats) -> list[list[float]]:
-        x, _, w = state
-        feedback, damping = (1 + excess) * math.exp(-x) / latent, 1 + 1 / latent + 2 * w
-        return [[0, slopes(time, state)[0], 0], [0, 0, 1], [-feedback, 0, -damping]]
+        x, _, w, q = state
+        bend = [-(1 + excess) * math.exp(-x) / latent, 0, -1 / latent - q, -w]
+        return [[0, slopes(time, state)[0], 0, 0], [0, 0, 1, 0], bend, bend]
 
     def summit(_: float, state: Floats) -> float:
         return state[2]
@@ -106,13 +108,13 @@ def _stiff_peak(r0: float, i0: float, latent: float) -> tuple[float, float]:
     found = solve_ivp(
         slopes,
         (0, 1e300),
-        [0, 0, -1],
+        [0, 0, -1, 0],
         method="LSODA",
         jac=jacobian,
         first_step=1e-8 * min(latent, 1) / r0,
         events=[summit, hopeless],
         rtol=3e-14,
-        atol=[1e-15 * scale, 1e-14, 1e-15 * scale / (1 + latent)],
+        atol=[1e-15 * scale, 1e-14, 1e-15 * scale / (1 + latent), 1e-15 / (1 + latent)],
     )
     if found.status != 1:
         raise InputError(

@@ -38,7 +38,7 @@ Slots = NDArray[np.intp]
 
 GOING, DONE, TOO_MANY_STEPS, SINGULAR = -1, 0, 1, 2
 
-TOLERANCE = 1e-13  # of the last terms of a series, relative to its first
+TOLERANCE = 2e-14  # of the last terms of a series, relative to its first
 GROWTH = 8.0  # the most that a step exceeds the one before
 SETTLED = 1e-8
 TINY = 1e-290
