@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from derive.analysis.compartmental import checks
 from derive.models.compartments import CompartmentModel
 from derive.models.errors import InputError, NotApplicable
+from derive.models.periods.values import exact
 from derive.proof import Derivation, StepError, TimeLimitExceeded, time_limit
 from derive.proof.checking import SYMPY_FAILURES
 from derive.solvers import ode
@@ -122,6 +123,16 @@ class Model(CompartmentModel):
     def declared(self) -> Self:
         """The same model, with the infected compartments declared."""
         return self if self.infected else self.with_infected(self.infection().infected)
+
+    def at_time(self, time: float) -> Self:
+        """The model with every rate held as it is at this time."""
+        moment = exact(time)
+        if not moment.is_real:
+            raise InputError(f"the time must be a finite number, not {time}.")
+        return self._with(
+            flows=[flow._replace(rate=flow.rate.subs(self.time, moment)) for flow in self.flows],
+            notes=[*self._notes, f"The rates are held as they are at time {time:g}."],
+        )
 
     @_result
     def conservation_laws(self) -> Finding:

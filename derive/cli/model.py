@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a parameter or initial value, such as beta=0.4 or 'S(0)=999'; may be repeated",
     )
+    add("--at", type=float, metavar="TIME", help="hold rates that vary as they are at this time")
     add("--only", metavar="KEYS", help="just these results, such as r0,growth_rate")
     add("--steps", action="store_true", help="print every step, numbered")
     add("--report", metavar="FILE", help="write Markdown (.md) or LaTeX (.tex), with figures")
@@ -88,6 +89,8 @@ def _load(arguments: argparse.Namespace) -> "Model":
         model = model.with_values(values)
     if initial:
         model = model.with_initial(initial)
+    if arguments.at is not None:
+        model = model.at_time(arguments.at)
     if arguments.infected is not None:
         model = model.with_infected(arguments.infected)
     if arguments.new_infections is not None:

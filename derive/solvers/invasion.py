@@ -91,6 +91,8 @@ class Invasion:
         """Mean and variance of the age at which one settled generation of cases causes the next."""
         K = self.F @ np.linalg.inv(self.V)
         roots, left, right = linalg.eig(K, left=True)
+        if np.isclose(roots, roots.real.max(), rtol=1e-9, atol=0).sum() > 1 or not K.any():
+            raise InputError("no one chain of infection outgrows the others.")
         worth, cohort = (np.abs(side[:, roots.real.argmax()]) for side in (left, right))
         unit = np.linalg.solve(self.V, cohort).sum() / cohort.sum()
         infectivity = unit * worth @ self.F / (worth @ K @ cohort)

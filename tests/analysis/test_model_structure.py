@@ -97,11 +97,17 @@ def test_r0_is_refused_with_the_reason(text, message):
         (CASES["zero births"][0], "their value is 0"),
         (CASES["vertical"][0], "not new infections: -> I"),
         (SIR + "; -> S : S/100" + START, "describes the start"),
+        (SIR + "; -> S : R/100; R(0) = 5" + START, "never lead to this state"),
         (SIR + "; -> S : S/100; S -> : 10" + START, "(A5)"),
     ],
 )
 def test_what_was_assumed_is_said(text, note):
     assert note in " ".join(model(text).r0().notes)
+
+
+def test_rates_that_vary_can_be_held_at_one_time():
+    lockdown = model(SIR.replace("*S*I", "*S*I*if(t < 20, 1, 0.2)") + START)
+    assert [lockdown.at_time(time).r0().value for time in (0, 30)] == [2.5, 0.5]
 
 
 def test_infected_births_can_be_declared_new_infections():
@@ -139,6 +145,12 @@ def test_a_total_kept_by_births_is_found():
 def test_an_equilibrium_without_susceptibles_is_not_missed():
     found = model(SIR + "; R -> I : R*I/2500" + START).endemic_equilibria()
     assert found.values == pytest.approx({"S": 0, "I": 501, "R": 500})
+
+
+def test_a_route_that_nobody_takes_stays_empty_at_equilibrium():
+    split = "S -> I : p*S*(I + A)/2000; S -> A : (1 - p)*S*(I + A)/2000; A -> : A; p = 1"
+    found = model(VITAL + split + START).endemic_equilibria()
+    assert found.values == pytest.approx({"S": 400, "I": 30, "A": 0, "R": 570})
 
 
 def test_an_equilibrium_without_closed_form_has_its_number():

@@ -66,6 +66,7 @@ def test_an_example_can_be_listed_printed_and_read_back(cli, tmp_path):
         (["--infected", "J"], "unknown compartment 'J'"),
         (["--set", "beta"], "NAME=VALUE"),
         (["--set", "bta=1"], "Did you mean 'beta'"),
+        (["--at", "nan"], "time"),
         (["--only", "R0"], "Did you mean 'r0'"),
         (["--report", "report.doc"], ".md or .tex"),
     ],

@@ -109,12 +109,18 @@ def _course(
     ends = np.array([places[source], places[target]])
     across, down = np.abs(ends[1] - ends[0])
     if across > 1 and not down:
-        return ends, -min(0.7 + 0.15 * across, 1.4) / across
+        # Arrows that lead back pass below the labels of the outflows.
+        depth = 1.35 if ends[1, 0] < ends[0, 0] else min(0.6 + 0.2 * across, 1.4)
+        return ends, -depth / across
     return ends, -0.3 if two_way else 0.12 if across > 1 else 0
 
 
 def _arrow(axes: Axes, ends: np.ndarray, bend: float, label: str, look: dict[str, Any]) -> None:
-    curve = {"arrowstyle": "-|>", "mutation_scale": 12, "connectionstyle": f"arc3,rad={bend}"}
+    curve: dict[str, Any] = {
+        "arrowstyle": "-|>",
+        "mutation_scale": 12,
+        "connectionstyle": f"arc3,rad={bend}",
+    }
     axes.add_patch(FancyArrowPatch(tuple(ends[0]), tuple(ends[1]), zorder=4, **curve, **look))
     across, down = ends[1] - ends[0]
     # Nearer the tail than the middle, where two arrows that cross would meet.

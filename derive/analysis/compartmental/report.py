@@ -13,7 +13,7 @@ from derive.models.errors import InputError
 from derive.proof.document import Document, Formula, Heading, Image, Paragraph, Strong, Table
 from derive.proof.presentation import listed
 from derive.proof.typesetting import latex, one_line
-from derive.theory.compartmental.finding import Finding, shown
+from derive.theory.compartmental.finding import FINITE, Finding, abridged, shown
 from derive.theory.compartmental.rates import is_long, listing
 
 if TYPE_CHECKING:
@@ -82,7 +82,9 @@ def _brief(result: Finding, seen: set[object]) -> Iterator[Paragraph | Formula]:
     for step in result:
         if step.equation not in seen and step.rule != "given" and step.lhs != step.rhs:
             seen.add(step.equation)
-            bounds = [c for c in step.conditions if not isinstance(c, sp.Ne)]
+            bounds = [
+                c for c in abridged(step).conditions if not isinstance(c, sp.Ne) and c != FINITE
+            ]
             yield Paragraph(step.why, *([" Needs: ", *listed(bounds), "."] if bounds else []))
             yield shown(Formula(step.equation, exact=step.exact))
 

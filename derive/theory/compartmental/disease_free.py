@@ -162,7 +162,13 @@ def _fix_free(rest: DiseaseFree, model: CompartmentModel, exposed: set[sp.Symbol
     for law in conserved(rest.slopes) if rest.kind == "solved" else []:
         total = factored(law.xreplace(rest.state))
         open_names = [name for name in starts if name in free and total.has(name)]
-        if total in open_names:
+        if total == 0 and start_of(law, model) != 0:
+            rest.unstable = True
+            rest.notes.append(
+                f"Condition (A5) of van den Driessche & Watmough fails: the initial values never "
+                f"lead to this state, which needs {law} = 0. R0 is that of such a population."
+            )
+        elif total in open_names:
             starts[total] = law
         elif open_names and not total.diff(open_names[0]).has(open_names[0]):
             name, old = total_name(law, model, set(starts)), open_names[0]

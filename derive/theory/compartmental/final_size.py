@@ -113,10 +113,12 @@ class FinalSize:
         why = "Solve with Lambert's W. Its principal branch gives the root below the start."
         since = [(relation.lhs.xreplace(inverse), relation.rhs.xreplace(inverse))]
         last = d.conclude(S, left, why, [relation], since=since, name="susceptible")
-        d.formula = (first - left).xreplace({A.lhs: A.rhs, b.lhs: b.rhs})
-        why = "All who are ever infected, those at the start included."
         Z = fresh("Z", self.setting.model)
-        d.conclude(Z, d.formula, why, [last, A, b], since=(), rule="substitute")
+        size = d.define(Z, first - S, "All who are ever infected, those at the start included.")
+        d.formula = (first - left).xreplace({A.lhs: A.rhs, b.lhs: b.rhs})
+        d.conclude(
+            Z, d.formula, "In the parameters.", [size, last, A, b], since=(), rule="substitute"
+        )
 
     def _evaluate(self, d: Finding, exposure: NDArray[np.float64]) -> None:
         initial = self.setting.model.initial
@@ -136,5 +138,5 @@ class FinalSize:
             d.record("as a fraction", d.value / (start.sum() + seed))
         for name, size in zip(self.susceptible, start * np.exp(-y), strict=True):
             d.record(f"{name} at the end", float(size))
-        if not b.any():
+        if not any(initial.get(name, 0) for name in self.infected):
             d.notes.append("Nobody starts infected, so this is the limit of a vanishing seed.")

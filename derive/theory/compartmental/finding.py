@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import sympy as sp
@@ -18,8 +18,10 @@ from derive.theory.compartmental.rates import is_long
 
 # Processor seconds for one search for a closed form. After that, the number must do.
 PATIENCE = 5.0
-_LONGEST_PRINTED = 700
+_LONGEST_PRINTED = 330
+_LONGEST_UNBROKEN = 70
 _WIDEST_MATRIX = 8
+FINITE = "no denominator vanishes"
 
 
 @dataclass(frozen=True)
@@ -110,18 +112,31 @@ class Finding(Derivation):
 
     def working(self) -> Document:
         """The steps alone."""
-        blocks = present(self.steps, lambda step: step.number).blocks
+        blocks = present([*map(abridged, self.steps)], lambda step: step.number).blocks
         return Document(*(shown(each) if isinstance(each, Formula) else each for each in blocks))
 
     def document(self, level: int = 3) -> Document:
         return Document(Heading(self.title, level), self.working(), self.summary(self.notes))
 
 
+def abridged(step: Step) -> Step:
+    """The step with words in place of each condition that is too long to read."""
+
+    def short(condition: Condition) -> Condition:
+        if isinstance(condition, str) or not is_long(condition, 25):
+            return condition
+        return FINITE if isinstance(condition, sp.Ne) else "sizes and rates are positive"
+
+    return replace(step, conditions=tuple(dict.fromkeys(map(short, step.conditions))))
+
+
 def shown(formula: Formula) -> Formula | Paragraph:
     """The formula, or a line in its place if it would fill pages."""
-    matrices = formula.statement.atoms(sp.ImmutableMatrix)
-    if is_long(formula.statement, _LONGEST_PRINTED) or any(
-        matrix.cols > _WIDEST_MATRIX for matrix in matrices
+    statement = formula.statement
+    if (
+        is_long(statement, _LONGEST_PRINTED)
+        or any(matrix.cols > _WIDEST_MATRIX for matrix in statement.atoms(sp.ImmutableMatrix))
+        or any(is_long(call, _LONGEST_UNBROKEN) for call in statement.atoms(sp.Function))
     ):
         return Paragraph("(Too large to print; the step holds it in Python.)")
     return formula

@@ -103,7 +103,7 @@ class Setting:
         if self.forced:
             raise NotApplicable(
                 f"the rates depend on time, and {result} needs constant rates. Set the strength "
-                "of the forcing to 0, or put in the rates of the moment that interests you."
+                "of the forcing to 0, or hold the rates of one moment with --at 0 or at_time(0)."
             )
 
     def require_no_imports(self, result: str) -> None:
@@ -120,9 +120,16 @@ class Setting:
         The long run depends on whether a term is there at all: births at the rate 0 are no births.
         """
         model = self.whole
-        used = sp.Tuple(*(flow.rate for flow in model.flows)).free_symbols
-        fixed = {name: value for name, value in model.values.items() if value == 0 and name in used}
-        notes = [f"Terms with {listing(fixed)} are left out, since their value is 0."] * bool(fixed)
+        rates = sp.Tuple(*(flow.rate for flow in model.flows))
+        zeros = [
+            node
+            for node in sorted(rates.atoms(sp.Symbol, sp.Add), key=sp.default_sort_key)
+            if node.free_symbols <= model.values.keys() and node.xreplace(model.values) == 0
+        ]
+        fixed = {name: model.values[name] for node in zeros for name in node.free_symbols}
+        notes = []
+        if fixed:
+            notes.append(f"Terms with {listing(zeros)} are left out, since their value is 0.")
         if balanced := self._balanced_by_values():
             fixed |= balanced
             notes.append(f"{listing(balanced)} take their values, at which births match deaths.")

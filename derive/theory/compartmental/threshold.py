@@ -179,6 +179,8 @@ def slow_mode(linear: Linearisation) -> SlowMode:
             f"the new infection {moves[0].arrow} starts among the infected, so it cannot be scaled "
             "alone. Write it as a flow from the uninfected."
         )
+    if radius(linear) == 0:
+        raise NotApplicable("R0 is zero at these values, and no scaling brings it to 1.")
     if linear.setting.rest.kind == "start":
         raise NotApplicable("there is no disease-free equilibrium to expand about.")
     small = len(linear.F.free_symbols | linear.V.free_symbols) <= _MOST_SYMBOLS
