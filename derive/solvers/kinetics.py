@@ -175,6 +175,4 @@ def _terms(rate: sp.Expr) -> list[sp.Expr]:
 
 
 def _gradient(rate: sp.Expr, index: dict[sp.Symbol, int]) -> dict[sp.Symbol, sp.Expr]:
-    return {
-        name: rate.diff(name) for name in sorted(rate.free_symbols & index.keys(), key=index.get)
-    }
+    return {name: rate.diff(name) for name in sorted(rate.free_symbols & index.keys(), key=str)}

@@ -47,7 +47,7 @@ class Moments:
         known, wanted = [str(name) for name in kinetics.compartments], set(map(str, names))
         for name in wanted.difference(known):
             raise unknown("compartment that bears on the infected", name, known)
-        return np.isin(known, list(wanted)) * 1.0 if names else kinetics.infected * 1.0
+        return (np.isin(known, list(wanted)) if names else kinetics.infected).astype(float)
 
 
 def linear_noise(model: CompartmentModel | Equilibrium, scale: float = 1.0) -> Moments:

@@ -1,5 +1,6 @@
 """Figs 1a and 2, each quick or in full."""
 
+from collections.abc import Callable
 from functools import cache
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ Rows = list[dict[str, Any]]
 # The points of the quick figure, and of the full one. The text does not give Fig. 2's range.
 STAGES = {False: (1, 2, 3, 5, 10, 20, 40), True: tuple(range(1, 41))}
 CONTACTS = {
-    False: (350, 450, 600, 1000, 2000),
+    False: (350, 400, 450, 550, 600, 1000, 1500, 2000),
     True: (*range(250, 700, 10), *range(700, 2001, 50)),
 }
 
@@ -70,6 +71,10 @@ def onset(stages: int, contacts: int) -> "Onset | None":
 
 
 def biennial_onsets(full: bool) -> Rows:
+    return onsets_at(CONTACTS[full])
+
+
+def onsets_at(points: tuple[int, ...]) -> Rows:
     """A row for each point that has an onset: far to the left there is none below β1 = 1."""
     return [
         {
@@ -80,7 +85,7 @@ def biennial_onsets(full: bool) -> Rows:
             "error": found.error,
         }
         for stages in (1, 5)
-        for contacts in CONTACTS[full]
+        for contacts in points
         if (found := onset(stages, contacts))
     ]
 
@@ -116,4 +121,7 @@ def figure_2(full: bool = False) -> "Figure":
 
 
 #: Each figure's numbers and its drawing, as functions of `full`.
-FIGURES = {"1a": (damping_and_noise, figure_1a), "2": (biennial_onsets, figure_2)}
+FIGURES: dict[str, tuple[Callable[[bool], Rows], Callable[[bool], "Figure"]]] = {
+    "1a": (damping_and_noise, figure_1a),
+    "2": (biennial_onsets, figure_2),
+}

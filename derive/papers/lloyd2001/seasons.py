@@ -9,6 +9,8 @@ from derive.papers.lloyd2001 import figures
 from derive.papers.lloyd2001.model import measles
 from derive.papers.measurements import Measurement, above, below, near
 
+CHECKED = (350, 450, 600, 1000)
+
 
 def _printed_onsets(one_stage: float, five_stages: float) -> list[Measurement]:
     found = []
@@ -50,7 +52,7 @@ def _fold_is_a_cycle() -> list[Measurement]:
 
 
 def _figure_2() -> list[Measurement]:
-    rows = figures.biennial_onsets(False)
+    rows = figures.onsets_at(CHECKED)
     one, five = ({r["beta0"]: r for r in rows if r["stages"] == stages} for stages in (1, 5))
     lowest = min(one, key=lambda contacts: one[contacts]["beta1"])
     doublings = [row["beta0"] for row in rows if row["mechanism"] == "period doubling"]
@@ -82,10 +84,11 @@ SECTION = Section(
             "Stages lower the forcing needed for biennial cycles, which arise in two ways",
             _figure_2,
             also=_fold_is_a_cycle,
-            note="A quick version, at a few values of β0. For the whole curves: "
+            note=f"Checked at β0·N = {', '.join(map(str, CHECKED))}, and drawn at a few more. For "
+            "the whole curves: "
             "derive endemic --figure 2 --full --plot FILE.",
             figure=partial(figures.figure_2, False),
         ),
     ],
-    cost=6,
+    cost=4,
 )

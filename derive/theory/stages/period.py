@@ -6,10 +6,10 @@ import sympy as sp
 
 from derive.models.compartments import CompartmentModel
 from derive.models.periods import Period
-from derive.proof import Derivation
-from derive.proof.expressions import equation, put_function
+from derive.proof import Derivation, Step
+from derive.proof.expressions import put_function
 from derive.theory.compartmental.finding import Finding
-from derive.theory.stages.chain import j, n, read_chain, stage, staged_equations
+from derive.theory.stages.chain import I, j, n, read_chain, stage, staged_equations
 from derive.theory.symbols import a, t
 
 density = sp.Function("f", positive=True)
@@ -23,20 +23,23 @@ def staged_period(model: CompartmentModel) -> Derivation:
     d, onward = Finding("The infectious period of n stages"), n * chain.recovery
     cohort = sp.Function("p", positive=True)
 
-    # Follow a cohort: no new cases, and deaths, which strike every stage alike, divided out.
-    def of_cohort(name: str) -> sp.Eq:
-        slope = (system[name].lhs - system[name].rhs).replace(
-            stage, _surviving(cohort, chain.death)
-        )
-        alone = slope.doit().replace(sp.Function("I", positive=True), lambda _: sp.S.Zero)
-        rate = system[name].lhs.replace(stage, cohort)
-        return equation(rate, sp.expand(rate - alone * sp.exp(chain.death * t)))
+    survival = sp.exp(-chain.death * t)
 
-    why = "Follow those infected at t = 0. Of the living, the share p(j, t) is in stage j."
-    first, later = (
-        d.conclude(*of_cohort(name).args, text, [system[name]], since=(), rule="substitute")
-        for name, text in (("first", why), ("later", "Likewise for the later stages."))
+    def of_cohort(name: str, why: str) -> Step:
+        step = system[name]
+        alone = (step.lhs - step.rhs).subs(I(t), 0)
+        alone = put_function(alone, stage(j, t), cohort(j, t) * survival).doit()
+        slope = step.lhs.replace(stage, cohort)
+        rate = sp.expand(slope - alone / survival)
+        since = [(alone, (slope - rate) * survival)]
+        return d.conclude(slope, rate, why, [step], since=since, rule="substitute")
+
+    first = of_cohort(
+        "first",
+        "Follow those infected at t = 0, leaving out later cases. Death strikes all stages alike, "
+        "and of the living the share p(j, t) is in stage j.",
     )
+    later = of_cohort("later", "Likewise for the later stages.")
     shares = (onward * t) ** (j - 1) * sp.exp(-onward * t) / sp.factorial(j - 1)
 
     def residual(step: sp.Eq) -> sp.Expr:
@@ -58,20 +61,20 @@ def staged_period(model: CompartmentModel) -> Derivation:
     )
     leaving = d.define(density(a), onward * cohort(n, a), "The period ends on leaving stage n.")
     found = d.substitute(leaving, solved, "This is the gamma density of shape n.", name="density")
-    average = d.define(mean, sp.Integral(a * density(a), (a, 0, sp.oo)), "The mean.")
-    average = d.substitute(average, found, "Put in the density.")
-    average = d.evaluate(average, "It does not depend on n.", form=sp.powsimp, name="mean")
-    spread = d.define(
-        variance, sp.Integral(a**2 * density(a), (a, 0, sp.oo)) - mean**2, "The variance."
-    )
-    spread = d.substitute(spread, [found, average], "Put in the density and the mean.")
+    k, moment = sp.Symbol("k", integer=True, positive=True), sp.Function("M", positive=True)
+    moments = d.define(moment(k), sp.Integral(a**k * density(a), (a, 0, sp.oo)), "Its moments.")
+    moments = d.substitute(moments, found, "Put in the density.")
+    moments = d.evaluate(moments, "Euler's integral.")
+
+    def tidy(side: sp.Expr) -> sp.Expr:
+        return sp.factor(sp.gammasimp(sp.powsimp(side)))
+
+    average = d.define(mean, moment(1), "The mean.")
+    d.substitute(average, moments, "It does not depend on n.", form=tidy, name="mean")
+    spread = d.define(variance, moment(2) - moment(1) ** 2, "The variance.")
     why = "It vanishes as n grows: the period becomes fixed."
-    d.evaluate(spread, why, form=lambda side: sp.powsimp(sp.factor(side)), name="variance")
+    d.substitute(spread, moments, why, form=tidy, name="variance")
     return d
-
-
-def _surviving(share: sp.FunctionClass, death: sp.Expr) -> sp.Lambda:
-    return sp.Lambda((j, t), share(j, t) * sp.exp(-death * t))
 
 
 @cache

@@ -110,10 +110,11 @@ def characteristic_equation(model: CompartmentModel) -> Derivation:
         sides = sp.Tuple(step.lhs, step.rhs)
         for mode in modes:
             sides = put_function(sides, mode.lhs, mode.rhs)
-        slopes = (side.doit().diff(epsilon).subs(epsilon, 0) for side in sides)
-        lhs, rhs = (sp.factor_terms(slope.subs(t, 0)) for slope in slopes)
+        slopes = [sp.factor_terms(side.doit().diff(epsilon).subs(epsilon, 0)) for side in sides]
+        lhs, rhs = (slope.subs(t, 0) for slope in slopes)
+        since = [(slope, slope.subs(t, 0) * wave / epsilon) for slope in slopes]
         why = "Keep the terms of first order in ε, and cancel the exponential."
-        return d.conclude(lhs, rhs, why, [step, *modes], since=(), rule="linearise")
+        return d.conclude(lhs, rhs, why, [step, *modes], since=since, rule="linearise")
 
     balance, first, later, total = (linearise(system[name]) for name in _NAMES)
     summed = _add_up(d, later, total, x)
