@@ -1,6 +1,5 @@
 """Where a formula can be trusted: its error in the peak, over R0 and one other parameter."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,7 +13,7 @@ from derive.models.chebyshev import Array
 from derive.models.errors import InputError
 from derive.models.periods import Period
 from derive.models.periods.values import positive
-from derive.solvers.renewal import AccuracyWarning, SolverError
+from derive.solvers.renewal import SolverError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 RESOLUTION = 1e-5
 R0_GRID = 1 + np.geomspace(0.02, 19, 21)
 _BANDS = {1e-4: "0.01%", 1e-3: "0.1%", 1e-2: "1%", 1e-1: "10%", 1.0: "100%"}
+_TICKS = (1.001, 1.02, 1.1, 1.5, 2, 3, 5, 10, 20, 100)
 _AXIS_NAMES = {"i0": "seed $I_0$"}
 
 
@@ -90,10 +90,8 @@ class ErrorMap:
             drawn = axes.pcolormesh(*cells, error, norm=bands, cmap=shades)
             axes.set(ylabel=_AXIS_NAMES.get(str(self.parameter), self.parameter), title=self.name)
             axes.grid(False)
-        ticks = [
-            r
-            for r in (1.001, 1.02, 1.1, 1.5, 2, 3, 5, 10, 20, 100)
-            if 0.9 < (r - 1) / np.clip(r - 1, *(self.r0[[0, -1]] - 1)) < 1.1
+        ticks = [r for r in _TICKS if self.r0[0] - 1e-9 <= r <= self.r0[-1] + 1e-9] or self.r0[
+            [0, -1]
         ]
         axes.set(xscale="log", xlabel="$R_0$")
         axes.set_xticks(np.subtract(ticks, 1), [f"{r:g}" for r in ticks])
@@ -106,7 +104,8 @@ class ErrorMap:
 
     def __repr__(self) -> str:
         ranges = ", ".join(f"{low:.3g} to {high:.3g}" for low, high in self.within(0.01))
-        return f"<error map of {self.name}: within 1% for {f'R0 from {ranges}' if ranges else 'no R0'}>"
+        where = f"R0 from {ranges}" if ranges else "no R0"
+        return f"<error map of {self.name}: within 1% for {where}>"
 
 
 def _edges(centres: Array) -> Array:
@@ -141,14 +140,17 @@ def _reference(r0: float, i0: float, infectious: Period, latent: Period | None) 
     return Outbreak(r0, i0, infectious, latent).solution(RESOLUTION).peak
 
 
-def _errors(formula: Callable[[Outbreak], Peak], outbreak: Outbreak) -> tuple[float, float]:
-    try:
-        peak = formula(outbreak)
-        true = _reference(outbreak.r0, outbreak.i0, outbreak.infectious, outbreak.latent)
-    except (NotApplicable, SolverError):
-        return np.nan, np.nan
+def relative_errors(peak: Peak, true: Peak) -> tuple[float, float]:
+    """In the time and in the height. A peak that is truly at time 0 must be put there."""
     late = peak.time / true.time - 1 if true.time else np.inf if peak.time else 0.0
     return late, peak.prevalence / true.prevalence - 1
+
+
+def _errors(formula: Callable[[Outbreak], Peak], one: Outbreak) -> tuple[float, float]:
+    try:
+        return relative_errors(formula(one), _reference(one.r0, one.i0, one.infectious, one.latent))
+    except (NotApplicable, SolverError):
+        return np.nan, np.nan
 
 
 def _second_axis(outbreaks: Outbreak) -> tuple[str | None, Array | None]:
@@ -185,7 +187,7 @@ def error_map(
 
     >>> found = error_map("weak", "exponential:mean=1")
     >>> [(round(low, 2), round(high, 2)) for low, high in found.within(0.1)]
-    [(1.02, 1.16)]
+    [(1.02, 1.15)]
     """
     grid = np.asarray(positive("r0", r0))
     if not _is_axis(grid) or grid[0] <= 1:
@@ -196,14 +198,11 @@ def error_map(
         name, formula = getattr(method, "__name__", "formula"), lambda one: method(one, **options)
     else:
         approximation(method)
-        name, formula = method, lambda one: one.peak(method, **options)
+        name, formula = method, lambda one: one.peak(method, warn=False, **options)
     errors = np.empty((*rows.shape, grid.size, 2))
-    with warnings.catch_warnings():
-        # The map shows what the cautions would say.
-        warnings.simplefilter("ignore", AccuracyWarning)
-        for *index, column in np.ndindex(errors.shape[:-1]):
-            row = rows[tuple(index)] if index else rows
-            one = Outbreak(grid[column], row.i0, row.infectious, row.latent)
-            errors[*index, column] = _errors(formula, one)
+    for *index, column in np.ndindex(errors.shape[:-1]):
+        row = rows[tuple(index)] if index else rows
+        one = Outbreak(grid[column], row.i0, row.infectious, row.latent)
+        errors[*index, column] = _errors(formula, one)
     name += "".join(f", {key} {value}" for key, value in options.items())
     return ErrorMap(name, grid, parameter, values, errors[..., 0], errors[..., 1])

@@ -88,7 +88,7 @@ def _reduction(outbreak: "Outbreak", order: int) -> tuple[float, float, float]:
 
 
 def reduction_peak(outbreak: "Outbreak", order: int = 2) -> Peak:
-    """The SEIR peak with the first corrections to its time and height: `extensions:inertia-peak`."""
+    """The SEIR peak with its time and height corrected, by `extensions:inertia-peak`."""
     alpha, p, seed = _reduction(outbreak, order)
     time, height = map(float, sir_peak(outbreak.r0, seed))
     time += p * (1 + np.log(height / seed))

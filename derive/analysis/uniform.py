@@ -3,7 +3,6 @@
 `derive.theory.extensions.odds` states the formula. Here it gets its peak and its cautions.
 """
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from derive.analysis.approximation import Approximation, Curve, NotApplicable, Peak
 from derive.analysis.wave import Wave, waves
 from derive.models.chebyshev import Array
-from derive.solvers.renewal import AccuracyWarning, kernel
+from derive.solvers.renewal import kernel
 from derive.theory.extensions.orders import checked_order
 
 if TYPE_CHECKING:
@@ -124,8 +123,6 @@ def _peak(outbreak: "Outbreak", order: int | None = None) -> Peak:
 
 def _curve(outbreak: "Outbreak", t: Array, order: int | None = None) -> Curve:
     found = formula(outbreak, order)
-    if caution := _caution(found, found.prevalence(_landmarks(found)).max()):
-        warnings.warn(f"uniform formula: {caution}", AccuracyWarning, stacklevel=4)
     return Curve(t, found.prevalence(t), found.susceptible(t), incidence=found.incidence(t))
 
 

@@ -17,6 +17,9 @@ from derive.solvers.renewal.convolution import convolve
 from derive.theory.extensions import odds
 
 _DEGREE = 14
+# The log odds past which a series matched at the start knows nothing, and the tail's rate is all.
+# A heavy tail has no rate to hand over to, so there the series runs on for longer.
+_OVER, _OVER_HEAVY = 6.0, 12.0
 # Values of ln z that cover a whole wave: closely through its rise, then ever more widely.
 LOG_TIMES = np.concatenate([np.arange(-8, 12, 0.25), 12 * 1.1 ** np.arange(80)])
 #: A wide span suits a short series, and a narrow one keeps a long series from diverging.
@@ -47,21 +50,33 @@ class Wave:
     generation: float
     #: The share of `size` that is reached at time 0.
     start: float
+    #: The log odds at which the wave counts as over.
+    over: float
     span: float
     coefficients: Array
     #: The most by which the next two terms would move the share reached.
     omitted: float
 
+    def _with_series_at(self, log_z: Array, held: Array | float) -> Array:
+        w = np.logaddexp(0, held)
+        series = polynomial.polyval(w / (w + self.span), [0, *self.coefficients])
+        return self.ratio * np.logaddexp(0, log_z) - np.logaddexp(0, -log_z) + series
+
+    @cached_property
+    def log_z_end(self) -> float:
+        """ln z when the wave is all but over. From then on the series keeps its value."""
+        levels = self._with_series_at(LOG_TIMES, LOG_TIMES)
+        last = int(np.argmax(np.append(levels[:-1] >= self.over, True))) + 1
+        return float(np.interp(self.over, levels[:last], LOG_TIMES[:last]))
+
     def log_odds(self, log_z: Array) -> Array:
-        w = np.logaddexp(0, log_z)
-        bounded = polynomial.polyval(w / (w + self.span), [0, *self.coefficients])
-        return self.ratio * w - np.logaddexp(0, -log_z) + bounded
+        return self._with_series_at(log_z, np.minimum(log_z, self.log_z_end))
 
     def log_odds_slope(self, log_z: Array) -> Array:
         w = np.logaddexp(0, log_z)
         slope = polynomial.polyder([0, *self.coefficients])
-        bounded = polynomial.polyval(w / (w + self.span), slope) * self.span / (w + self.span) ** 2
-        return expit(-log_z) + (self.ratio + bounded) * expit(log_z)
+        series = polynomial.polyval(w / (w + self.span), slope) * self.span / (w + self.span) ** 2
+        return expit(-log_z) + (self.ratio + series * (log_z < self.log_z_end)) * expit(log_z)
 
     @property
     def rises(self) -> bool:
@@ -101,8 +116,8 @@ class Wave:
         steps = np.concatenate([np.arange(levels[0], -8, 4), np.arange(-8, 40, 2), late])
         turn = np.concatenate([np.arange(-6, 6, 1.5), 6 * 2.0 ** np.arange(12)])
         cuts = np.interp(steps, levels, fine)
-        edges = np.unique(np.maximum(self.time_at(np.append(cuts, turn[turn < cuts[-1]])), 0))
-        edges = np.union1d(0, edges)
+        cuts = np.concatenate([cuts, turn[turn < cuts[-1]], [self.log_z_end]])
+        edges = np.union1d(0, np.maximum(self.time_at(cuts), 0))
         values = self.incidence(nodes_inside(edges[:-1], edges[1:], _DEGREE))
         return Panels(edges, lobatto(_DEGREE)[1] @ values)
 
@@ -127,14 +142,15 @@ def _head_start(r0: float, i0: float) -> float:
     return float(x)
 
 
-def _cuts(in_w: list[float], ratios: Array, spans: Array) -> tuple[Array, Array]:
+def _cuts(in_w: list[float], ratios: Array, spans: Array, over: float) -> tuple[Array, Array]:
     """For each order, ratio and span: the coefficient, and what the next two terms would do."""
     found = np.array(odds.coefficients(in_w, ratios[:, None], spans))
     w = np.logaddexp(0, LOG_TIMES)
     powers = (w / (w + spans[:, None])) ** np.arange(1, len(in_w) + 1)[:, None, None, None]
     terms = np.cumsum(found[..., None] * powers, axis=0)
     lowest = ratios[:, None, None] * w - np.logaddexp(0, -LOG_TIMES)
-    shares = expit(lowest + np.concatenate([np.zeros_like(terms[:1]), terms]))
+    levels = lowest + np.concatenate([np.zeros_like(terms[:1]), terms])
+    shares = expit(np.where(np.maximum.accumulate(levels, axis=-1) < over, levels, over))
     return found, np.maximum(abs(shares[1:-1] - shares[:-2]), abs(shares[2:] - shares[:-2]))
 
 
@@ -144,9 +160,8 @@ def waves(
     infectious: Period,
     latent: Period | None,
     orders: Sequence[int],
-    spans: Array = SPANS,
 ) -> Iterator[Wave]:
-    """The formula at these orders and spans, those first whose next terms are smallest.
+    """The formula at these orders and at every span, those first whose next terms are smallest.
 
     It needs R0·(1 − I0) > 1.
     """
@@ -157,7 +172,11 @@ def waves(
     growth, decay = threshold.growth_rate(np.array([r, max(remaining, 1e-300)]), infectious, latent)
     # A heavy tail has no rate of decay. It enters through the sum over ages, which then rules
     # the end of the curve, so the ratio is free to be what suits the series.
-    ratios = np.array([-decay / growth]) if decay < 0 else _FREE_RATIOS
+    ratios, over = (
+        (np.array([-decay / growth]), _OVER) if decay < 0 else (_FREE_RATIOS, _OVER_HEAVY)
+    )
+    # A nearly fixed period peaks late, when the log odds are half of ln(1/S∞).
+    over = float(np.clip(r * size / 2 + 2, over, 36))
 
     h = 1e-3
     multiples = np.array([1 - 2 * h, 1 - h, 1 + h, 1 + 2 * h, *range(1, max(orders) + 4)])
@@ -173,18 +192,19 @@ def waves(
         before=r / r0,
         after=remaining / r0,
         size=size,
+        over=over,
         growth=growth,
         generation=slope / growth,
         start=-np.expm1(-weight / slope) / size,
     )
 
     in_w = odds.odds_series(size, np.exp(logs[4] - logs[5:]).tolist())
-    found, moves = _cuts(in_w, ratios, spans)
+    found, moves = _cuts(in_w, ratios, SPANS, over)
     scores = (moves[list(orders)] * _WEIGHTS).max(axis=-1)
     for place in np.argsort(scores, axis=None, kind="stable"):
         n, i, j = np.unravel_index(place, scores.shape)
         order = orders[n]
         omitted = moves[order, i, j].max()
         yield outbreak(
-            ratio=ratios[i], span=spans[j], coefficients=found[:order, i, j], omitted=omitted
+            ratio=ratios[i], span=SPANS[j], coefficients=found[:order, i, j], omitted=omitted
         )

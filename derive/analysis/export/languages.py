@@ -14,8 +14,8 @@ from sympy.printing.rcode import RCodePrinter
 # Words that some language keeps for itself, or that the written code calls.
 _OTHER_WORDS = """
     auto bool case char const default do double enum extern float goto inline int long main register
-    restrict short signed sizeof static struct switch true false typedef union unsigned void volatile
-    NAN INFINITY HUGE_VAL errno signgam math_errhandling asm typeof j0 j1 jn y0 y1 yn
+    restrict short signed sizeof static struct switch true false typedef union unsigned void
+    volatile NAN INFINITY HUGE_VAL errno signgam math_errhandling asm typeof j0 j1 jn y0 y1 yn
     c function next repeat ifelse pmax pmin pnorm pgamma TRUE FALSE NULL NA NaN Inf
     abstract baremodule begin catch elseif end export isa let local macro module quote using where
     numpy scipy pi im abs fabs exp expm1 log pow sqrt cbrt sin cos tan sinh cosh tanh asin acos atan

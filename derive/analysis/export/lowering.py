@@ -82,8 +82,8 @@ class Lowering:
             value = value.xreplace({node: total})
         if unknown := outermost(value, AppliedUndef | sp.Derivative | sp.Subs):
             raise NotApplicable(
-                f"the formula integrates the unknown function {one_line(min(unknown, key=str))}, so "
-                "it has no values. Export it as LaTeX, or export the form for a particular period."
+                f"the formula integrates the unknown function {one_line(min(unknown, key=str))}, "
+                "so it has no values. Export it as LaTeX, or export it for a particular period."
             )
         return before, _elementary(value)
 

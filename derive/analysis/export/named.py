@@ -56,7 +56,7 @@ def fixed(infectious: Any) -> Recipe:
     found = fixed_outbreak()
     growth = Root(lam, lam, -R0 * expm1(-lam), 2 * R0)
     # The residue of the linearised equation at λ fixes the constant, as `Wave` does in general.
-    amplitude = I0 * R0 / (lam * (1 - R0 * sp.exp(-lam)) * -expm1(-lam))
+    amplitude = I0 * R0 / (lam * (1 - R0 * sp.exp(-lam)))
     timing = Let(t_p, mean * (sp.S.Half - sp.log(amplitude) / lam))
     in_means = {t: t / mean, t_p: t_p / mean}
     results = {

@@ -84,7 +84,7 @@ def _definitions(order: int, mean: Any, b: Any) -> list[Let | Root]:
     ]
 
     def keep(name: str, value: sp.Expr) -> sp.Symbol:
-        steps.append(Let(sp.Symbol(name, real=True), value))
+        steps.append(Let(sp.Symbol(name, real=True), sp.Add(value)))
         return steps[-1].name
 
     gains = [gain(n) for n in range(2, order + 2)]
@@ -153,7 +153,7 @@ def _measured(
         f"{np.abs(curve - each.prevalence(at)).max() / each.peak.prevalence:.2%} at R0 = {r0:g}"
         for r0, each, at, curve in zip(R0_TRIED, solutions, times, curves, strict=True)
     ]
-    return f"Largest error in the prevalence, as a share of the peak, at I0 = {_SEED:g}: {', '.join(errors)}."
+    return f"Largest error over the peak prevalence, at I0 = {_SEED:g}: {', '.join(errors)}."
 
 
 def uniform(infectious: Period | None, latent: Period | None, order: int | None) -> Recipe:
@@ -163,7 +163,8 @@ def uniform(infectious: Period | None, latent: Period | None, order: int | None)
         raise InputError("the uniform formula takes particular periods, or none at all for LaTeX.")
     notes = [
         "T is the mean infectious period. T·G(a) is the chance of being infectious at age a of "
-        "infection, and T·F(a) that of a period longer than a. Each implicit equation has one positive root."
+        "infection, and T·F(a) that of a period longer than a. Of each implicit equation, "
+        "the positive root is meant."
     ]
     mean, b, tables = T, None, {}
     if infectious is None:

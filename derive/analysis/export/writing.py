@@ -31,9 +31,7 @@ def _identifier(name: str) -> str:
         word = greek[2].lower().replace("lamda", "lambda") if greek else "_"
         return word.title() if character.isupper() else word
 
-    spelled = "".join(map(spell, unicodedata.normalize("NFKC", name))).replace(
-        "varepsilon", "epsilon"
-    )
+    spelled = "".join(map(spell, unicodedata.normalize("NFKC", name)))
     spelled = re.sub(r"[\W_]+", "_", spelled).strip("_")
     # The C library's macros begin so.
     return spelled if re.match("(?!M_|FP_|MATH_)[a-zA-Z]", spelled) else f"v_{spelled}"
@@ -96,7 +94,7 @@ class _Writer:
 
     def _missing(self, what: str) -> NotApplicable:
         return NotApplicable(
-            f"{self.language.title} has no counterpart of {what}. Choose another language, or latex."
+            f"{self.language.title} has no counterpart of {what}. Try another language, or latex."
         )
 
     def statements(self, statements: Sequence[Let | Loop]) -> Iterator[str]:

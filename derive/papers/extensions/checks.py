@@ -9,6 +9,7 @@ import sympy as sp
 from scipy.special import logit
 
 from derive.analysis import refinements, uniform
+from derive.analysis.error_maps import relative_errors
 from derive.analysis.outbreak import Outbreak
 from derive.models.periods import Exponential, Fixed, Gamma, Period, parse
 from derive.papers.measurements import Convergence, Measurement, below, near
@@ -154,9 +155,10 @@ def tails() -> list[Measurement]:
     measured = []
     for name, r0, period in (("SIR", 10.0, SIR), ("a gamma period", 2.0, Gamma(1, 4))):
         one = outbreak(r0, 1e-7, period)
-        times = one.solution().peak.time + np.array([18.0, 19.0])
+        times = one.solution().peak.time + np.array([12.0, 13.0])
         ours, true = (
-            -np.diff(np.log(one.curve(times, m).prevalence))[0] for m in ("uniform", "reference")
+            -np.diff(np.log(one.curve(times, m, warn=False).prevalence))[0]
+            for m in ("uniform", "reference")
         )
         measured.append(
             near(f"late rate of decay for {name} at R0 = {r0:g}", ours, true, rtol=0.01)
@@ -166,10 +168,10 @@ def tails() -> list[Measurement]:
 
 def uniform_errors(one: Outbreak, tolerance: float = 1e-5) -> tuple[float, float]:
     """The larger relative error of the peak's time and height, and the curve's over the peak."""
-    true, peak = one.solution(tolerance), one.peak("uniform")
+    true, peak = one.solution(tolerance), one.peak("uniform", warn=False)
     times = np.union1d(np.linspace(0, true.duration(), 120), np.linspace(0, 2 * true.peak.time, 80))
     gap = uniform.formula(one).prevalence(times) - true.prevalence(times)
-    errors = peak.time / true.peak.time - 1, peak.prevalence / true.peak.prevalence - 1
+    errors = relative_errors(peak, true.peak)
     return max(map(abs, errors)), np.abs(gap).max() / true.peak.prevalence
 
 
@@ -227,7 +229,7 @@ def height_error(step: Step, inertia: float) -> float:
 
 def peak_error(corrected: bool, what: str, inertia: float) -> float:
     one = _seir(latent_for(inertia))
-    peak = refinements.reduction_peak(one) if corrected else one.peak("harko")
+    peak = refinements.reduction_peak(one) if corrected else one.peak("harko", warn=False)
     return getattr(peak, what) / getattr(one.solution(1e-10).peak, what) - 1
 
 

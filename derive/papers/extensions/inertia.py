@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import sympy as sp
-
 from derive.papers.claims import Section, asymptotic, proved
 from derive.papers.extensions.later import checks
 from derive.papers.measurements import Convergence
@@ -34,7 +32,7 @@ def _step(name: str) -> Step:
 
 
 def _in_p(what: str, error: Callable[[float], float], order: int) -> Convergence:
-    return Convergence(what, "p", (0.08, 0.04, 0.02), error, order)
+    return Convergence(what, "p", (0.04, 0.02, 0.01), error, order)
 
 
 def _in_epsilon(what: str, name: str, order: int) -> Convergence:

@@ -1,19 +1,20 @@
 """The exact outbreak of a fixed infectious period."""
 
-from functools import cache
-
 import sympy as sp
 
 from derive.models.periods import Fixed, Period
 from derive.proof import Derivation
 from derive.proof.expressions import equation
+from derive.theory.caching import once
 from derive.theory.extensions.outbreak import MASS_ACTION, I, S
 from derive.theory.renewal import over_all_ages
 from derive.theory.symbols import R0, P, a, lam, t, t_p
 
+UNIT = Fixed(1)
 
-@cache
-def fixed_outbreak(period: Period = Fixed(1), new_cases: sp.Expr = MASS_ACTION) -> Derivation:
+
+@once
+def fixed_outbreak(period: Period = UNIT, new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """S(t), I(t) and the peak. The solution is proposed, and fails for any other period."""
     d = Derivation("A fixed period, solved exactly", variables=[t])
     infectious = d.given(

@@ -1,11 +1,10 @@
 """One equation for an outbreak with any periods, and what a finite seed does to it."""
 
-from functools import cache
-
 import sympy as sp
 
 from derive.proof import Derivation
 from derive.proof.expressions import equation, split_integrals
+from derive.theory.caching import once
 from derive.theory.renewal import over_all_ages
 from derive.theory.symbols import I0, R0, a, t
 
@@ -17,7 +16,7 @@ lead, R_wave = sp.symbols("x_0 R_w", positive=True)
 MASS_ACTION = R0 * S(t) * I(t)
 
 
-@cache
+@once
 def outbreak_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """y = R0·G∗(1 − exp(−y)), for an outbreak that grew from nothing in the far past."""
     d = Derivation("One equation for every period", variables=[t])
@@ -40,7 +39,7 @@ def outbreak_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def seed_as_wave() -> Derivation:
     """Once a finite seed has recovered, its outbreak is a seedless one with a larger R0."""
     d = Derivation("A finite seed", variables=[t])

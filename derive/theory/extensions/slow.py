@@ -1,13 +1,12 @@
 """Slow outbreaks: the weak series step by step, and R‴ = 0 as the start of the same expansion."""
 
-from functools import cache
-
 import sympy as sp
 
 from derive.models.compartments import CompartmentModel
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
 from derive.theory import harko, seir
+from derive.theory.caching import once
 from derive.theory.extensions.iteration import iterate
 from derive.theory.extensions.outbreak import MASS_ACTION, G, I, outbreak_equation, y
 from derive.theory.renewal import over_all_ages
@@ -31,7 +30,7 @@ def generation_moment(power: int) -> sp.Symbol:
     return sp.Symbol(f"m_{power}", positive=True)
 
 
-@cache
+@once
 def weak_steps(order: int, new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """Y′ as a function of Y, and the peak prevalence, to this order in ε. Slow past order 4."""
     model = outbreak_equation(new_cases)
@@ -85,7 +84,7 @@ def _greatest(d: Derivation, curve: Step, scale: sp.Expr, small: sp.Symbol, orde
     return d.rewrite(height, sp.collect(sp.expand(height.rhs), small, sp.factor), "Collect terms.")
 
 
-@cache
+@once
 def inertia_equation(model: CompartmentModel = seir.SEIR) -> Derivation:
     """The SEIR model, exactly, as y′ + p·y″ = h(y). Setting R‴ = 0 drops the term in p."""
     law, third = harko.equations(model), seir.reduction(model)
@@ -117,7 +116,7 @@ def inertia_equation(model: CompartmentModel = seir.SEIR) -> Derivation:
     return d
 
 
-@cache
+@once
 def inertia_expansion(model: CompartmentModel = seir.SEIR) -> Derivation:
     """The expansion in p, its two truncations, and the corrections to the time and the peak."""
     exact = inertia_equation(model)

@@ -1,11 +1,10 @@
 """The uniform formula, derived step by step. `odds` has the same arithmetic for any order."""
 
-from functools import cache
-
 import sympy as sp
 
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
+from derive.theory.caching import once
 from derive.theory.extensions.outbreak import MASS_ACTION, G, outbreak_equation, y
 from derive.theory.extensions.symbols import Z, gain, span, theta, w, z
 from derive.theory.renewal import over_all_ages
@@ -41,7 +40,7 @@ def _match(
     return found
 
 
-@cache
+@once
 def uniform_steps(order: int, new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The coefficients c_1, ..., up to this order, and the formula's slope at late times."""
     d = Derivation("One formula for every R0", variables=[t, z])
@@ -86,7 +85,7 @@ def regular_part(order: int) -> sp.Expr:
     return (theta - 1) * w + sum(c(k) * (w / (w + span)) ** k for k in range(1, order + 1))
 
 
-@cache
+@once
 def late_slope(order: int) -> Derivation:
     """Whatever its coefficients, the formula's odds end by growing as z to the power θ."""
     d = Derivation("The tail of the formula", variables=[w])

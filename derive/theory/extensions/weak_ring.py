@@ -38,8 +38,9 @@ class Expansion:
     height: list[sp.Expr]
     #: The growth rate over ε.
     rate: list[sp.Expr]
-    #: Y and Y′ as functions of x and w.
-    level: list[sp.Expr]
+    #: Y is final·x + x(1 − x)·departure, and Y′ is x(1 − x)·curve; these are polynomials in x, w.
+    final: list[sp.Expr]
+    departure: list[sp.Expr]
     curve: list[sp.Expr]
     #: ln z at the peak, and ln z at time 0 less ln[R0·I0/(2ε²)].
     summit: list[sp.Expr]
@@ -140,8 +141,9 @@ def expansion(order: int) -> Expansion:
     rate = r.at(slope.exquo(r.x), 0)
 
     # From here x is Y's share of its final value. Its log odds ξ give ln z = ξ + lag(ξ).
+    bell = r.x * (1 - r.x)
     pace = r.times(r.at(slope, r.x * final), r.inverse(r.times(rate, final)))
-    excess = (r.inverse(pace.exquo(r.x * (1 - r.x))) - 1).exquo(r.x)
+    excess = (r.inverse(pace.exquo(bell)) - 1).exquo(r.x)
     late = r.at(excess, 1)
     smooth = r.integral((excess - late).exquo(1 - r.x))
     lag = late * r.w + smooth
@@ -169,8 +171,9 @@ def expansion(order: int) -> Expansion:
         slope=r.listed(slope, x=Y),
         height=r.listed(r.at(slope, top)),
         rate=r.listed(rate),
-        level=r.listed(level),
-        curve=r.listed(r.times(rate, r.by_log_z(level))),
+        final=r.listed(final),
+        departure=r.listed((level - final * r.x).exquo(bell)),
+        curve=r.listed(r.times(rate, r.by_log_z(level)).exquo(bell)),
         summit=r.listed(summit, w=sp.log(2)),
         start=r.listed(start),
     )

@@ -66,21 +66,23 @@ class WeakSeries:
         terms = (_tidy(factor * each.xreplace(self._values)) for each in coefficients)
         return sp.Add(*(term * epsilon**n for n, term in enumerate(terms)))
 
-    def _in_x_and_w(self, coefficients: Sequence[sp.Expr]) -> sp.Expr:
-        polynomials = (_tidy(each).xreplace(self._values) for each in coefficients)
-        return sp.Add(*(each * epsilon**n for n, each in enumerate(polynomials)))
+    def _times_bell(self, coefficients: Sequence[sp.Expr]) -> sp.Expr:
+        """x(1 − x) times a series of polynomials. Multiplied out, it would cancel in the tail."""
+        polynomials = (sp.collect(each, [w, x]).xreplace(self._values) for each in coefficients)
+        return x * sp.exp(-w) * sp.Add(*(each * epsilon**n for n, each in enumerate(polynomials)))
 
     @cached_property
     def curves(self) -> dict[sp.Symbol, sp.Expr]:
         """ℓ = ln z, w = ln(1 + z), x = z/(1 + z), S and I, each in terms of those before it."""
         series = expansion(self.order)
         start = sp.log((1 + epsilon) * I0 / (2 * epsilon**2)) + self._sum(series.start)
+        level = x * self._sum(series.final) + self._times_bell(series.departure)
         return {
             log_z: self.growth_rate * t + start,
             w: softplus(log_z),
             x: sp.exp(log_z - w),
-            S: sp.exp(-epsilon * self._in_x_and_w(series.level), evaluate=False),
-            I: epsilon**2 * self._in_x_and_w(series.curve) / ((1 + epsilon) * self.generation),
+            S: sp.exp(-epsilon * level, evaluate=False),
+            I: epsilon**2 * self._times_bell(series.curve) / ((1 + epsilon) * self.generation),
         }
 
     @cached_property
@@ -101,10 +103,13 @@ class WeakSeries:
     @cached_property
     def prevalence(self) -> sp.Expr:
         """The whole curve as one expression; `curves` has it in readable pieces."""
-        whole = self.curves[I]
-        for name in (x, w, log_z):
-            whole = whole.xreplace({name: self.curves[name]})
-        return whole
+        formulas = self.curves
+        known: dict[sp.Symbol, sp.Expr] = {}
+        # SymPy would spend minutes trying to simplify each power of x.
+        with sp.evaluate(False):
+            for name in (log_z, w, x, I):
+                known[name] = formulas[name].xreplace(known)
+        return known[I]
 
     def _document(self) -> Document:
         results = {
@@ -140,7 +145,7 @@ def weak_series(
 
     >>> series = weak_series(3, "exponential:mean=1")
     >>> sp.factor(series.peak_prevalence)
-    varepsilon**2*(3*varepsilon**2 - 4*varepsilon + 6)/(12*(varepsilon + 1))
+    epsilon**2*(3*epsilon**2 - 4*epsilon + 6)/(12*(epsilon + 1))
 
     The series diverges beyond R0 = 2 at the latest, and sooner for a widely spread period.
     """
