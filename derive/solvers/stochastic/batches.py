@@ -77,9 +77,10 @@ class Scratch(NamedTuple):
 @inner
 def _count_until(calendar: Calendar, channel: int, time: float) -> int:
     """How many of the channel's listed events come at or before the time."""
-    start, total = calendar.start[channel], 0
-    for k in range(calendar.listed[channel]):
-        total += calendar.times[start + k] <= time
+    start, listed, total = calendar.start[channel], calendar.listed[channel], 0
+    # Whole blocks of 16, for which every list has room, are vector work with no ragged end.
+    for k in range((listed + 15) & ~15):
+        total += (calendar.times[start + k] <= time) & (k < listed)
     return total
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from derive.solvers.stochastic.native import inner
 from derive.solvers.stochastic.network import Network
 
-QUOTA = 512  # The most events that one flow has in a batch.
+QUOTA = 512  # The most events that one flow has in a batch; a multiple of 16, as lists must be.
 _RING = 8  # Mean stays that a ring spans.
 
 
