@@ -7,17 +7,27 @@ if TYPE_CHECKING:
     from derive.analysis.model import Model
     from derive.analysis.outbreak import Outbreak
     from derive.models import periods
-    from derive.models.errors import InputError
+    from derive.models.errors import InputError, NotApplicable
     from derive.proof import Derivation, StepError, check
 
 __version__ = "0.1.0"
-__all__ = ["Derivation", "InputError", "Model", "Outbreak", "StepError", "check", "periods"]
+__all__ = [
+    "Derivation",
+    "InputError",
+    "Model",
+    "NotApplicable",
+    "Outbreak",
+    "StepError",
+    "check",
+    "periods",
+]
 
 # Names load on first use, so that `derive --help` does not wait for SymPy.
 _HOMES = {
     "Derivation": "derive.proof",
     "InputError": "derive.models.errors",
     "Model": "derive.analysis.model",
+    "NotApplicable": "derive.models.errors",
     "Outbreak": "derive.analysis.outbreak",
     "StepError": "derive.proof",
     "check": "derive.proof",
