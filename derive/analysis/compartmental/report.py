@@ -39,6 +39,8 @@ _HEADLINES = {
     "endemic_equilibria": "infected at equilibrium",
     "final_size": "final size",
 }
+# Printing a larger expression takes seconds, and nobody reads it. R0 is always printed.
+_MOST_NODES = 600
 Results = dict[str, Finding | InputError]
 
 
@@ -162,13 +164,18 @@ def _entry(result: Finding | InputError, said: tuple[str, ...]) -> dict[str, Any
     statement = result.formula
     if statement is None and result.steps and result[-1].rule != "given":
         statement = result[-1].equation
+    if statement is not None and result.title != TITLES["r0"] and is_long(statement, _MOST_NODES):
+        statement = None
     return {
         "formula": None if statement is None else one_line(statement),
         "latex": None if statement is None else latex(statement),
         "value": result.value,
         "explicit": result.formula is not None,
         "values": result.values,
-        "steps": [one_line(step.equation, step.exact) for step in result],
+        "steps": [
+            None if is_long(step.equation, _MOST_NODES) else one_line(step.equation, step.exact)
+            for step in result
+        ],
         "notes": [note for note in result.notes if note not in said],
         "checks": [
             {

@@ -66,7 +66,8 @@ class FinalSize:
         d = Finding("Final size")
         d.notes += self.setting.notes
         seeded = [name for name in x if model.initial.get(name, 0) != 0]
-        start = {name: fresh(f"{name}_start", model) for name in (*S, *seeded)}
+        # Not "positive": SymPy's printer runs simplify on an exponent that it knows is negative.
+        start = {name: fresh(f"{name}_start", model, nonnegative=True) for name in (*S, *seeded)}
         end = [fresh(f"{name}_end", model) for name in S]
         used = sp.Tuple(self.f, self.C, self.V).free_symbols
         for name, law in self.totals.items():
