@@ -1,17 +1,19 @@
 """Variants of a model for use inside an analysis."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy as sp
 
 from derive.models.compartments import CompartmentModel, Flow
+from derive.models.compartments.parts import ByName
 
 
 def rewired(
     model: CompartmentModel,
     rate: Callable[[Flow], sp.Expr],
     infected: Iterable[sp.Symbol] | None = None,
+    values: Mapping[sp.Symbol, sp.Expr] | None = None,
 ) -> CompartmentModel:
     """The model with a new rate for each flow, less the flows whose rate is then zero.
 
@@ -28,4 +30,7 @@ def rewired(
         new_infections=changed(model.new_infections),
         infected=tuple(model.infected if infected is None else infected),
     )
+    if values:
+        parameters = tuple(dict.fromkeys([*model.parameters, *values]))
+        vars(variant).update(values=ByName({**model.values, **values}), parameters=parameters)
     return variant

@@ -56,6 +56,7 @@ CASES = {
     "no initial values": ("S -> I : S*I/(S + I + R); I -> R : I/4", "I", 4),
     "waning": (SIR + "; R -> S : R; R(0) = 1000" + START, "I", 5),
     "three groups": (GROUPS + "; g = 2", "I0 I1 I2", max(np.linalg.eigvals(CONTACTS).real) / 2),
+    "long exponent": (VITAL + "S -> I : I*S^0.123456789123" + START, "I", 5 * 1000**0.123456789123),
     "second order": (VITAL + "S -> I : 0.0005*S*I^2" + START, "I", 0),
 }
 

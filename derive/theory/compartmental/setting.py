@@ -12,14 +12,14 @@ from derive.models.rewiring import rewired
 from derive.theory.compartmental import disease_free
 from derive.theory.compartmental.infection import infer
 from derive.theory.compartmental.numbers import Numbers, number
-from derive.theory.compartmental.rates import emptied, listing, net_rates, terms
+from derive.theory.compartmental.rates import emptied, fresh, listing, net_rates, terms
 
 
 class Setting:
     """What every result about one model starts from. `prepare` makes it."""
 
     def __init__(self, model: CompartmentModel, notes: Sequence[str] = ()) -> None:
-        self.notes = list(notes)
+        self._given_notes, self.notes = notes, list(notes)
         self.infection = infer(model)
         self.infected = self.infection.infected
         #: The model as it was given, imported cases and all.
@@ -127,7 +127,7 @@ class Setting:
             if node.free_symbols <= model.values.keys() and node.xreplace(model.values) == 0
         ]
         fixed = {name: model.values[name] for node in zeros for name in node.free_symbols}
-        notes = []
+        notes = [*self._given_notes]
         if fixed:
             notes.append(f"Terms with {listing(zeros)} are left out, since their value is 0.")
         if balanced := self._balanced_by_values():
@@ -159,9 +159,37 @@ class Setting:
         return self.forced, bool(self.imports), *sizes
 
 
+def _with_plain_exponents(model: CompartmentModel) -> tuple[CompartmentModel, list[str]]:
+    """Long decimal exponents as symbols with rounded values.
+
+    To SymPy x^0.123456789 is a polynomial of degree 123456789 in a root of x, and it stalls.
+    """
+    powers = sp.Tuple(*(flow.rate for flow in model.flows)).atoms(sp.Pow)
+    exponents = sorted({power.exp for power in powers}, key=sp.default_sort_key)
+    values = {
+        name: model.values[name].evalf(30)
+        for name in sp.Tuple(*exponents).free_symbols & model.values.keys()
+        if _is_long_decimal(model.values[name])
+    }
+    written = dict.fromkeys(abs(each) for each in exponents if _is_long_decimal(each))
+    names = {size: fresh(f"power_{k}", model) for k, size in enumerate(written, 1)}
+    values |= {name: size.evalf(30) for size, name in names.items()}
+    changes = {
+        power: power.base ** (sp.sign(power.exp) * names[abs(power.exp)])
+        for power in powers
+        if abs(power.exp) in names
+    }
+    notes = [f"{name} is the exponent {float(size)}." for size, name in names.items()]
+    return rewired(model, lambda flow: flow.rate.xreplace(changes), values=values), notes
+
+
+def _is_long_decimal(value: sp.Expr) -> bool:
+    return bool(value.is_Rational and value.q > 100)
+
+
 def prepare(model: CompartmentModel) -> Setting:
     """The setting that keeps every parameter as a symbol, unless a zero changes its nature."""
-    general = Setting(model)
+    general = Setting(*_with_plain_exponents(model))
     if general.pruned is general or general._fingerprint() == general.pruned._fingerprint():
         return general
     return general.pruned
