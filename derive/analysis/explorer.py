@@ -1,5 +1,6 @@
 """Sliders that redraw the formulas against the reference, for Jupyter."""
 
+import base64
 import io
 from typing import Any
 
@@ -112,7 +113,15 @@ def explore() -> Any:
         slider.continuous_update = False
         slider.observe(update, names="value")
     update()
+
+    class Panel(widgets.VBox):  # type: ignore[name-defined]
+        def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+            """With the picture too, for viewers that cannot show widgets."""
+            png = base64.b64encode(picture.value).decode()
+            return super()._repr_mimebundle_(**options) | {
+                "image/png": png,
+                "text/plain": "<explorer>",
+            }
+
     first, second, third, fourth = sliders.values()
-    return widgets.VBox(
-        [widgets.HBox([first, second]), widgets.HBox([third, fourth]), picture, errors]
-    )
+    return Panel([widgets.HBox([first, second]), widgets.HBox([third, fourth]), picture, errors])

@@ -97,9 +97,9 @@ def _echo(found: Wave) -> float:
     return float(np.ptp(last) / last.mean())
 
 
-def _caution(found: Wave, height: float) -> str | None:
+def _caution(found: Wave, time: float, height: float) -> str | None:
     """Why not to trust the formula here, if there is a reason. The factors are empirical."""
-    if found.i0 > 0.4 * height:
+    if found.i0 > (0.1 if time < 10 * found.generation else 0.4) * height:
         return "the seed is comparable with the peak, which may then lie in its first generations."
     if (echo := 0.6 * _echo(found)) > CAUTION:
         return (
@@ -118,7 +118,7 @@ def _peak(outbreak: "Outbreak", order: int | None = None) -> Peak:
     found = formula(outbreak, order)
     time, height, level = _summit(found)
     flat = "the top is level to 12 digits, and this is its middle." if level else None
-    return Peak(time, height, note=_caution(found, height) or flat)
+    return Peak(time, height, note=_caution(found, time, height) or flat)
 
 
 def _curve(outbreak: "Outbreak", t: Array, order: int | None = None) -> Curve:

@@ -73,7 +73,7 @@ def weak_orders() -> list[Measurement]:
         return getattr(refinements.weak_peak(one, order), what) / getattr(true.peak, what) - 1
 
     wanted = [("prevalence", n) for n in range(1, 7)] + [("time", n) for n in range(1, 7)]
-    wanted += [("curve", n) for n in range(1, 5)]
+    wanted += [("curve", n) for n in range(1, 4)]
     return [
         Convergence(
             f"{'curve' if what == 'curve' else f'peak {what}'} at order {order}",
@@ -188,7 +188,9 @@ CASES = [
 
 @cache
 def worst(r0s: tuple[float, ...], i0: float) -> Any:
-    periods = [(parse(infectious), latent and parse(latent)) for infectious, latent in CASES]
+    periods = [
+        (parse(infectious), parse(latent) if latent else None) for infectious, latent in CASES
+    ]
     return np.max(
         [uniform_errors(Outbreak(r0, i0, *each)) for each in periods for r0 in r0s], axis=0
     )

@@ -143,7 +143,12 @@ def inertia_expansion(model: CompartmentModel = seir.SEIR) -> Derivation:
     start = d.substitute(start, [by_level, drive], "Use the expansion, and h.")
     start = d.limit(start, level, 0, "At the start this is the growth rate.")
     d.series(
-        start, inertia, 2, "So the small parameter is p·(R0 − 1).", form=sp.factor, name="growth"
+        start,
+        inertia,
+        2,
+        "So the small parameter is p·(R0 − 1).",
+        form=lambda side: sp.collect(sp.expand(side), inertia, sp.factor),
+        name="growth",
     )
 
     pace = d.series(
