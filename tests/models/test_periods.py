@@ -152,7 +152,7 @@ def test_parameters_broadcast():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Gamma(-1, 2), "'mean' of a gamma period must be positive"),
+        (lambda: Gamma(-1, 2), "gamma period's mean must be positive"),
         (lambda: Gamma(1, [2, np.nan]), r"not nan \(at index 1\)"),
         (lambda: Exponential(np.inf), "finite"),
         (lambda: Exponential("4"), "real number"),
@@ -205,3 +205,57 @@ def test_parse_gives_a_period_or_an_input_error(words):
         assert parse("".join(words)).mean > 0
     except InputError as error:
         assert str(error).endswith(".")
+
+
+@pytest.mark.parametrize(
+    ("period", "mean"),
+    [
+        (lambda: FromDensity(2 * (sp.exp(-a) - sp.exp(-2 * a))), 1.5),
+        (lambda: FromDensity(1 - abs(a - 1), a, 0, 2), 1),
+        (lambda: FromDensity(sp.expand(30 * a**2 * (1 - a) ** 2), a, 0, 1), 0.5),
+    ],
+)
+def test_density_whose_terms_cancel(period, mean):
+    assert period().mean == pytest.approx(mean, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    "period", [Weibull(1, 1), FromDensity(sp.exp(-a)), FromScipy(stats.expon())], ids=repr
+)
+def test_transform_is_finite_until_it_diverges(period):
+    assert period.laplace([-0.99, -0.9999, -1]) == pytest.approx([100, 1e4, np.inf], rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("density", "limits"),
+    [
+        (Gamma(T, n).density(a), ()),
+        (n / T * (a / T) ** (n - 1) * sp.exp(-((a / T) ** n)), ()),
+        (n * T**n / (T + a) ** (n + 1), ()),
+        ((n + 1) * (T - a) ** n / T ** (n + 1), (0, T)),
+        ((a - T) ** (n - 1) * sp.exp(T - a) / sp.gamma(n), (T,)),
+        (1 / (a * sp.log(1 + n)), (T, T * (1 + n))),
+    ],
+    ids=["gamma", "weibull", "lomax", "beta", "shifted", "log-uniform"],
+)
+def test_closed_forms_agree_with_quadrature(density, limits):
+    period, values = FromDensity(density, a, *limits), {T: 2, n: 3, s: sp.Rational(9, 4)}
+    numeric = period.subs(values)
+    formulas = sp.Tuple(period.mean, period.moment(2), period.survival(s))
+    assert not formulas.has(sp.Integral)
+    assert [float(formula.subs(values)) for formula in formulas] == pytest.approx(
+        [numeric.mean, numeric.moment(2), numeric.survival(2.25)], rel=1e-11
+    )
+
+
+def test_other_integrals_are_left_unevaluated_and_still_checked():
+    wald = sp.sqrt(n / (2 * sp.pi * a**3)) * sp.exp(-n * (a - T) ** 2 / (2 * T**2 * a))
+    mean = FromDensity(wald, a).mean
+    assert isinstance(mean, sp.Integral)
+    assert float(mean.subs({T: 2, n: 3}).evalf(8)) == pytest.approx(2)
+    with pytest.raises(InputError, match="none of the values tried"):
+        FromDensity(2 * wald, a)
+
+
+def test_symbolic_moment_of_a_heavy_tail_is_infinite():
+    assert FromDensity(2 * T**2 / (T + a) ** 3, a).moment(2) == sp.oo

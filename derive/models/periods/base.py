@@ -119,6 +119,9 @@ class Period(ABC):
     @abstractmethod
     def _symbolic_density(self, a: sp.Expr) -> sp.Expr: ...
 
+    def _log_density(self, a: Array) -> Array:
+        return np.log(self._density(a))
+
     def _hazard(self, a: Array) -> Array:
         return np.where(a >= self.support[1], np.inf, self._density(a) / self._survival(a))
 
@@ -136,7 +139,7 @@ class Period(ABC):
 
     @cached_property
     def _rule(self) -> SurvivalRule:
-        return SurvivalRule(self._survival, self._density, self.breakpoints, self.tail_rate)
+        return SurvivalRule(self._survival, self._log_density, self.breakpoints, self.tail_rate)
 
     def _by_quadrature(self, integral: Callable[[SurvivalRule, float], float], x: Array) -> Array:
         return np.vectorize(lambda value: integral(self._rule, value), otypes=[float])(x)

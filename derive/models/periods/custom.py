@@ -1,16 +1,18 @@
 """The user's own period, from a SymPy density or a frozen SciPy distribution."""
 
-from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from derive.models.chebyshev import Array, Panels, gauss
+from derive.models.chebyshev import Array, gauss
 from derive.models.errors import InputError
 from derive.models.periods.base import Period
-from derive.models.periods.quadrature import OCTAVES, POINTS, beyond
+from derive.models.periods.integrals import integral
+from derive.models.periods.quadrature import OCTAVES, POINTS, beyond, resolve
 from derive.models.periods.values import exact
 
 NORMALISATION = 1e-6
@@ -20,11 +22,20 @@ def not_normalised(what: str, total: Any) -> InputError:
     return InputError(f"{what} {total}, not 1. Divide by that, if it is the shape you mean.")
 
 
+def _trial_values(symbols: set[sp.Symbol]) -> Iterator[dict[sp.Symbol, Any]]:
+    """Seeded values of no special form, each of its symbol's sign and kind."""
+    generator = np.random.default_rng(0)
+    for _ in range(12):
+        values: dict[sp.Symbol, Any] = {}
+        for symbol in sp.ordered(symbols):
+            size = round(float(np.exp(generator.uniform(-1.5, 2))), 2)
+            size = int(size) + 2 if symbol.is_integer else size
+            values[symbol] = -size if symbol.is_nonpositive else size
+        yield values
+
+
 class _ByDensity(Period):
     """A period whose tail is found by integrating its density from the far end."""
-
-    @abstractmethod
-    def _log_density(self, a: Array) -> Array: ...
 
     @cached_property
     def mean(self) -> Any:  # type: ignore[override]
@@ -62,7 +73,11 @@ class _ByDensity(Period):
         """Ages that resolve the density, and its integral beyond each."""
         octaves = np.append(2.0 ** np.arange(-900, -100, 2), OCTAVES)
         with np.errstate(all="ignore"):
-            edges = Panels.fit(self._finite_density, [*octaves, *self.breakpoints]).edges
+            cuts = np.unique([*octaves, *self.breakpoints])
+            # Only the tail needs digits of its own: before it, those of the total are enough.
+            bulk = np.argmax(self._mass(cuts[:-1], cuts[1:])) + 1
+            early = resolve(self._finite_density, cuts[: bulk + 1], 1, area=1e-17)
+            edges = np.union1d(early, resolve(self._finite_density, cuts[bulk - 1 :], 1))
             far = self._mass(OCTAVES[-3:-1], OCTAVES[-2:])
             masses = np.append(self._mass(edges[:-1], edges[1:]), beyond(far[1], far[0]))
         return edges, np.cumsum(masses[::-1])[::-1]
@@ -111,10 +126,24 @@ class FromDensity(_ByDensity):
             raise InputError(f"a density needs 0 <= low < high, not low = {low}, high = {high}.")
         self._total = 1.0
         if self.is_symbolic:
-            if (total := self._integrate(sp.S.One, self.low)) != 1:
-                raise not_normalised("as far as SymPy can tell, the density integrates to", total)
+            self._check_formula()
         else:
             self._check_numbers()
+
+    def _check_formula(self) -> None:
+        """Without a closed form for the total, some trial values must give a valid period."""
+        if (total := self._integrate(sp.S.One, self.low)) == 1:
+            return
+        for values in _trial_values(self._symbols):
+            with suppress(InputError):
+                self.subs(values)
+                return
+        if total.has(sp.Integral):
+            raise InputError(
+                "at none of the values tried for its parameters is this a density that integrates "
+                "to 1 and has a mean. Put numbers in their place to see what is wrong."
+            )
+        raise not_normalised("the density integrates to", total)
 
     def _check_numbers(self) -> None:
         edges, tails = self._tails
@@ -195,21 +224,25 @@ class FromDensity(_ByDensity):
             ) from None
 
     def _log_density(self, a: Array) -> Array:
-        return self._call(1, a)
+        logarithm = self._call(1, a)
+        # Two negative factors have no logarithms of their own.
+        logarithm = np.where(np.isnan(logarithm), np.log(self._call(0, a).clip(0)), logarithm)
+        return np.where(self._supports(a), logarithm - np.log(self._total), -np.inf)
 
     def _density(self, a: Array) -> Array:
-        logarithm = self._log_density(a)
+        logarithm = self._call(1, a)
         values = np.where(np.isnan(logarithm), self._call(0, a), np.exp(logarithm))
-        inside = (self.support[0] <= a) & (a <= self.support[1]) & (a < np.inf)
-        return np.where(inside, values / self._total, 0.0)
+        return np.where(self._supports(a), values / self._total, 0.0)
+
+    def _supports(self, a: Array) -> Any:
+        return (self.support[0] <= a) & (a <= self.support[1]) & (a < np.inf)
 
     def _survival(self, a: Array) -> Array:
         return np.where(a <= self.support[0], 1.0, np.clip(self._tail(a), 0, 1))
 
     def _integrate(self, weight: sp.Expr, start: sp.Expr) -> sp.Expr:
         length = sp.Dummy("a", positive=True)
-        integrand = (weight * self.expression).subs(self.age, length)
-        return sp.factor(sp.simplify(sp.integrate(integrand, (length, start, self.high))))
+        return integral((weight * self.expression).subs(self.age, length), length, start, self.high)
 
     def _between(self, a: sp.Expr, before: int, inside: sp.Expr) -> sp.Expr:
         early = [(before, a < self.low)] if self.low != 0 else []
@@ -224,10 +257,12 @@ class FromDensity(_ByDensity):
         return self._between(a, 1, self._integrate(sp.S.One, start).subs(start, a))
 
     def _symbolic_moment(self, k: sp.Expr) -> sp.Expr:
+        numbers = k.is_number and k.is_nonnegative and not self.is_symbolic
+        if numbers and self.tail_rate == 0 and self.moment(float(k)) == np.inf:
+            return sp.oo
         return self._integrate(self.age**k, self.low)
 
     def _symbolic_laplace(self, s: sp.Expr) -> sp.Expr:
-        """Left as an integral, on which SymPy may spend for ever; `.doit()` tries it."""
         a = sp.Dummy("a", positive=True)
         integrand = sp.exp(-s * a) * self.expression.subs(self.age, a)
         return sp.Integral(integrand, (a, self.low, self.high))

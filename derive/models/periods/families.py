@@ -28,7 +28,7 @@ class Family(Period):
 
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():
-            label = f"the {name!r} of a {type(self).__name__.lower()} period"
+            label = f"the {type(self).__name__.lower()} period's {name}"
             object.__setattr__(self, name, parameter(label, value, or_zero=name == "low"))
         if self.is_symbolic:
             for name, value in self.parameters.items():
@@ -235,6 +235,10 @@ class Weibull(_Integrated):
     def _density(self, a: Array) -> Array:
         survival = self._survival(a)
         return np.where(survival > 0, self._hazard(a) * survival, 0.0)
+
+    def _log_density(self, a: Array) -> Array:
+        x = a / self._scale
+        return np.log(self.shape / self._scale) + special.xlogy(self.shape - 1, x) - x**self.shape
 
     def _survival(self, a: Array) -> Array:
         return np.exp(-((a / self._scale) ** self.shape))

@@ -1,6 +1,8 @@
 """Moments and transforms of a period from its survival function alone."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,18 +23,35 @@ def beyond(last: float, before_last: float) -> float:
     return last * ratio / (1 - ratio) if ratio < 1 - 1e-9 else np.inf
 
 
+def resolve(function: Callable[[Array], Array], edges: Any, scale: float, **limits: float) -> Array:
+    """Edges of panels that hold a function to 14 digits of itself, or else of its integral's scale.
+
+    A formula that cancels, as exp(-a) - exp(-2*a) does near 0, has only the second to give.
+    """
+    try:
+        return Panels.fit(function, edges, **limits).edges
+    except InputError:
+        return Panels.fit(function, edges, area=1e-17 * scale).edges
+
+
+def _gauss_rule(edges: Array) -> tuple[Array, Array]:
+    points, weights = gauss(POINTS)
+    return (edges[:-1] + points * np.diff(edges)).T.ravel(), (weights * np.diff(edges)).T.ravel()
+
+
 class SurvivalRule:
     """A Gauss rule for integrals of g(a)*F(a), on panels that resolve the survival F."""
 
     def __init__(
         self,
         survival: Callable[[Array], Array],
-        density: Callable[[Array], Array],
+        log_density: Callable[[Array], Array],
         breakpoints: Sequence[float],
         tail_rate: float,
     ) -> None:
-        self.density, self.tail_rate = density, tail_rate
-        alive = int(np.count_nonzero(survival(OCTAVES) > SMALLEST))
+        self.log_density, self.tail_rate = log_density, tail_rate
+        coarse = survival(OCTAVES)
+        alive = int(np.count_nonzero(coarse > SMALLEST))
         if alive < 40:
             raise InputError("the period is too short to integrate. Use a smaller unit of time.")
         # What lies past a power law's last octave is extrapolated; other tails are followed to 0.
@@ -41,10 +60,9 @@ class SurvivalRule:
         self.octaves = OCTAVES[: alive + (not self.power_law)]
         inner = [age for age in breakpoints if age < self.octaves[-1]]
         floor = 0.0 if self.power_law else SMALLEST
-        edges = Panels.fit(survival, [0, *self.octaves, *inner], floor=floor, area=1e-300).edges
-        points, weights = gauss(POINTS)
-        self.ages = (edges[:-1] + points * np.diff(edges)).T.ravel()
-        self.weights = (weights * np.diff(edges)).T.ravel()
+        median = OCTAVES[np.argmax(coarse < 0.5)]
+        self.edges = resolve(survival, [0, *self.octaves, *inner], median, floor=floor, area=1e-300)
+        self.ages, self.weights = _gauss_rule(self.edges)
         self.survival = survival(self.ages)
         self.mean = self.moment(1)
 
@@ -59,7 +77,13 @@ class SurvivalRule:
     def profile(self, s: float) -> float:
         if s == 0:
             return 1.0
-        return self._transform(s, self.survival) / self.mean
+        if s < 0 and s <= -self.tail_rate:
+            return np.inf
+        terms = self.weights * np.exp(np.log(self.survival) - s * self.ages)
+        # A negative s can bring out ages whose survival is about to underflow.
+        if s < 0 and terms[self._near * POINTS :].sum() > 1e-15 * terms.sum():
+            return (terms[: self._near * POINTS].sum() + self._far(s)) / self.mean
+        return terms.sum() / self.mean
 
     def profile_deficit(self, s: float) -> float:
         profile = self.profile(s)
@@ -71,7 +95,9 @@ class SurvivalRule:
 
     def laplace(self, s: float) -> float:
         difference = 1 - s * self.mean * self.profile(s)
-        return difference if difference > 1e-3 else self._transform(s, self.density(self.ages))
+        if difference > 1e-3:
+            return difference
+        return self.weights @ np.exp(self.log_density(self.ages) - s * self.ages)
 
     def _rest(self, terms: Array) -> float:
         if not self.power_law:
@@ -79,11 +105,20 @@ class SurvivalRule:
         first, second = np.searchsorted(self.ages, self.octaves[-3:-1])
         return beyond(terms[second:].sum(), terms[first:second].sum())
 
-    def _transform(self, s: float, values: Array) -> float:
-        if s < 0 and s <= -self.tail_rate:
-            return np.inf
-        terms = self.weights * np.exp(np.log(values) - s * self.ages)
-        total = terms.sum()
-        # Mass at ages whose survival is about to underflow: the sum is only a lower bound.
-        unfinished = s < 0 and terms[self.survival < 1e20 * SMALLEST].sum() > 1e-14 * total
-        return np.inf if unfinished else total
+    @cached_property
+    def _near(self) -> int:
+        """The number of panels on which the survival is well above underflow."""
+        return int(np.count_nonzero(self.survival[POINTS - 1 :: POINTS] > 1e20 * SMALLEST))
+
+    @cached_property
+    def _far_rule(self) -> tuple[Array, Array]:
+        """Ages past the near panels, and the logarithm of the probability that each stands for."""
+        ages, weights = _gauss_rule(self.edges[self._near] * 2.0 ** np.arange(0, 50, 1 / 8))
+        logarithms = np.log(weights) + self.log_density(ages)
+        return ages[np.isfinite(logarithms)], logarithms[np.isfinite(logarithms)]
+
+    def _far(self, s: float) -> float:
+        """The integral of exp(-s*a)*F(a) past the near panels: by parts, from the density."""
+        ages, logarithms = self._far_rule
+        terms = np.exp(logarithms - s * ages) * np.expm1(s * (ages - self.edges[self._near])) / s
+        return terms.sum() if terms.size and terms[-1] <= 1e-16 * terms.sum() else np.inf
