@@ -5,6 +5,7 @@ import pytest
 from hypothesis import example as hypothesis_example
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.integrate import quad, solve_ivp
 
 from derive.models import periods
@@ -251,3 +252,37 @@ def test_bad_input_is_refused_by_name(changes, message):
 def test_a_prescribed_r_cannot_infect_more_people_than_there_are():
     with pytest.raises(InputError, match="infects all 100 susceptibles by time 7"):
         solve_prescribed(**PRESCRIBED | {"susceptible": 100}, reproduction_number=2)
+
+
+def test_transmission_that_grows_with_age_counts_after_survival_is_negligible():
+    run = solve(**SIR | {"transmission": lambda t, a: 1e-4 * np.exp(0.2 * a), "duration": 8})
+    assert run.reproduction_number[0] == pytest.approx(999e-4 / (0.25 - 0.2), rel=1e-6)
+    with pytest.raises(InputError, match="does not converge"):
+        solve(**SIR | {"transmission": lambda t, a: 1e-4 * np.exp(0.3 * a)})
+
+
+def test_mean_period_of_a_power_law():
+    rates = {"transmission": lambda t, a: 1e-4 * np.exp(-a), "removal": lambda a: 1.1 / (1 + a)}
+    run = solve(**SIR | rates | {"duration": 8, "step": 0.25})
+    assert run.mean_period == pytest.approx(10, rel=1e-6)
+
+
+def test_removal_may_be_a_scipy_distribution():
+    run = solve(**SIR | {"removal": stats.expon(scale=4), "duration": 4, "step": 1})
+    assert run.mean_period == pytest.approx(4, rel=1e-6)
+
+
+def test_rate_with_an_if_on_time_still_takes_ages_as_arrays():
+    def beta(t, a):
+        early = bool(t < 2)
+        assert np.ndim(a)
+        return 5e-4 if early else 1e-4
+
+    run = solve(**SIR | {"transmission": beta, "duration": 4, "step": 1})
+    beta_by_time = run.reproduction_number / (4 * run.susceptible)
+    assert beta_by_time == pytest.approx([5e-4, 5e-4, 1e-4, 1e-4, 1e-4], rel=1e-6)
+
+
+def test_complex_rate_is_refused():
+    with pytest.raises(InputError, match="real numbers"):
+        solve(**SIR | {"transmission": lambda t, a: 1j * a})

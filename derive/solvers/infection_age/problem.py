@@ -16,6 +16,16 @@ _FIRST_OCTAVE, _LAST_INITIAL_OCTAVE, _LAST_OCTAVE = -10, 20, 40
 # Shares of the initial cases, and of those who survive them, that may be left out.
 _NEGLIGIBLE_INITIAL, _NEGLIGIBLE_SURVIVAL = 1e-11, 1e-13
 _CELLS_ON_THE_GRID = 512
+# The share of R(t) that may be left out, and the ln Γ by which that must have come true.
+_NEGLIGIBLE_TRANSMISSION, _LAST_LOG_SURVIVAL = 1e-11, -400
+
+
+def divergence() -> InputError:
+    return InputError(
+        "the integral of infectiousness times survival over age does not converge, or too slowly "
+        "to compute, so there is no R(t). Let removal outpace transmission at old ages, or let "
+        "transmission end."
+    )
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,37 @@ class Problem:
 
     @cached_property
     def oldest(self) -> float:
+        """The age past which neither cases nor the infections they cause count; inf if none."""
+        age = self._outlived
+        start = max(self.oldest_initial, self.step)
+        times = self.step * np.arange(0, self.steps + 1, math.ceil(self.steps / 256))[:, None]
+        # Transmission that grows with age can make up for a negligible survival.
+        while age < self.step * 2.0**_LAST_OCTAVE:
+            ages = self._probes(math.ceil(math.log2(age / self.step)) + 1)[::8]
+            ages = np.append(ages[ages < age], age)
+            log_survival = self.log_survival(ages)[ages >= start]
+            ages = ages[ages >= start]
+            with np.errstate(divide="ignore"):
+                weight = np.log(ages * self.transmission(times, ages[None])) + log_survival
+            if np.all(weight[:, -1] <= weight.max(axis=1) + math.log(_NEGLIGIBLE_TRANSMISSION)):
+                return age
+            if log_survival[-1] < log_survival[0] + _LAST_LOG_SURVIVAL:
+                raise divergence()
+            age *= 1.1
+        return math.inf
+
+    @cached_property
+    def unreached_lifetime(self) -> float:
+        """∫ Γ dτ past the last age cell. It counts only where Γ falls as a power of the age."""
+        if self.oldest < math.inf:
+            return 0.0
+        ages = np.append(self._probes(_LAST_OCTAVE), self.step * 2.0**_LAST_OCTAVE)
+        earlier, last = self.log_survival(ages)[[-1 - len(_OCTAVE), -1]]
+        power = (earlier - last) / math.log(2)
+        return ages[-1] * math.exp(last) / (power - 1) if power > 1 + 1e-6 else math.inf
+
+    @cached_property
+    def _outlived(self) -> float:
         """The age that nobody reaches, not even the oldest initial case; inf if there is none."""
         start = max(self.oldest_initial, self.step)
         # Stop early: a rate that grows fast with age overflows far beyond the ages that matter.

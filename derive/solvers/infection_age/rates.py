@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -43,7 +44,10 @@ def checked(name: str, rate: Rate, *variables: str) -> Callable[..., Array]:
 
     def evaluate(*points: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = _call(rate, points) if callable(rate) else np.array(float(rate))
+            values = _call(rate, points) if callable(rate) else np.array(rate)
+        if np.iscomplexobj(values):
+            raise InputError(f"{name} must return real numbers, not complex ones.")
+        values = values.astype(float, copy=False)
         shape = np.broadcast_shapes(*(axis.shape for axis in points))
         try:
             spread = np.broadcast_to(values, shape)
@@ -66,10 +70,14 @@ def checked(name: str, rate: Rate, *variables: str) -> Callable[..., Array]:
 
 def _call(function: Callable[..., Any], points: tuple[Array, ...]) -> Array:
     try:
-        return np.asarray(function(*points), dtype=float)
+        return np.asarray(function(*points))
     except (TypeError, ValueError):
-        # Written for one number at a time, with `if` or `math.exp`.
-        return np.vectorize(function, otypes=[float])(*points)
+        # Written for one number at a time, with `if` or `math.exp`: often only in the time.
+        if len(points) == 1:
+            return np.vectorize(function, otypes=[float])(*points)
+        times, ages = points
+        rows = [_call(partial(function, time), (ages[0],)) for time in times.ravel().tolist()]
+        return np.array([np.broadcast_to(row, ages[0].shape) for row in rows])
 
 
 def log_survival(removal: Rate | Period) -> Callable[[Array], Array]:

@@ -110,7 +110,7 @@ def _pose(
     step: float | None,
 ) -> Problem:
     duration = _number("duration", duration)
-    if isinstance(removal, Period | str):
+    if isinstance(removal, Period | str) or hasattr(removal, "cdf"):
         removal = as_period("removal", removal)
     survival = log_survival(removal)
     corners = removal.breakpoints if isinstance(removal, Period) else ()
@@ -211,7 +211,7 @@ def _solution(problem: Problem, curves: Curves, error: float) -> AgeSolution:
         incidence=curves.incidence.clip(0),
         reproduction_number=curves.reproduction_number.clip(0),
         reproduction_integral=curves.reproduction_integral,
-        mean_period=float(curves.mean_period[0]) if problem.oldest < math.inf else math.inf,
+        mean_period=float(curves.mean_period[0] + problem.unreached_lifetime),
         error=error,
         problem=problem,
     )

@@ -21,7 +21,7 @@ import numpy as np
 
 from derive.models.chebyshev import Array
 from derive.models.errors import InputError
-from derive.solvers.infection_age.problem import Problem
+from derive.solvers.infection_age.problem import Problem, divergence
 from derive.solvers.infection_age.rates import INSET
 
 
@@ -134,10 +134,7 @@ def _whole(terms: Array, problem: Problem) -> float:
     """An integral over all ages, from its terms cell by cell."""
     total = float(terms.sum())
     if problem.oldest == math.inf and terms[:, -len(terms[0]) // 16 :].sum() > 1e-11 * total:
-        raise InputError(
-            "the integral of infectiousness times survival over age does not converge, so R(t) "
-            "is not defined. Let the removal rate stay positive, or transmission end, at old ages."
-        )
+        raise divergence()
     return total
 
 
