@@ -42,7 +42,7 @@ def peaks(
     else:
         found = _in_chunks(outbreaks, method, options, error is not None, run)
     if method == "harko" and error is not None:
-        return replace(found, note=harko.caution(outbreaks))
+        return replace(found, note=harko.caution(outbreaks, found.time))
     if error is not None:
         return replace(found, time_error=error, prevalence_error=error)
     if method != "reference":
@@ -164,6 +164,5 @@ def curves(
             if name not in columns:
                 columns[name] = np.full(shape, np.nan)
             columns[name][index] = found[name]
-    return Curve(t, **columns), _missing(
-        outbreaks, len(failures), *failures[0]
-    ) if failures else None
+    note = _missing(outbreaks, len(failures), *failures[0]) if failures else None
+    return Curve(t, **columns), note

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 _DROPPED = 0.05  # about the relative error of the growth rate when R''' is dropped
+_HEAD_START = 0.1  # of the time to the peak
 
 
 def is_exponential(period: Period | None) -> bool:
@@ -47,13 +48,20 @@ def _peak(outbreak: "Outbreak", order: int = 1) -> Peak:
         from derive.analysis.refinements import reduction_peak
 
         return reduction_peak(outbreak, order)
-    return replace(peaks(outbreak, threads=1), note=caution(outbreak))
+    found = peaks(outbreak, threads=1)
+    return replace(found, note=caution(outbreak, found.time))
 
 
-def caution(outbreak: "Outbreak") -> str | None:
+def caution(outbreak: "Outbreak", time: Any) -> str | None:
     """Whether the term that SEIR loses matters, in one outbreak or any of an array."""
+    if outbreak.latent is None:
+        return None
     alpha = _alpha(outbreak)
-    if outbreak.latent is None or np.all(alpha * (1 - alpha) * (outbreak.r0 - 1) < _DROPPED):
+    rate = alpha * (outbreak.r0 - 1)
+    # The reduction also takes the seed to be 1/alpha times as large, which saves it e-foldings.
+    foldings = rate * time / outbreak.infectious.mean
+    head_start = (time > 0) & (-np.log(alpha) > _HEAD_START * foldings)
+    if not np.any(head_start | ((1 - alpha) * rate >= _DROPPED)):
         return None
     return "for SEIR it takes R‴ = 0, which at this R0 and latent period puts the peak too early."
 

@@ -58,9 +58,9 @@ class Outbreak:
     def __post_init__(self) -> None:
         object.__setattr__(self, "r0", checked_r0(self.r0))
         object.__setattr__(self, "i0", checked_i0(self.i0))
-        object.__setattr__(self, "infectious", as_period("infectious", self.infectious))
+        object.__setattr__(self, "infectious", _checked("infectious", self.infectious))
         if self.latent is not None:
-            object.__setattr__(self, "latent", as_period("latent", self.latent))
+            object.__setattr__(self, "latent", _checked("latent", self.latent))
         _ = self.shape
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -77,11 +77,17 @@ class Outbreak:
         """
         rate = within("the growth rate", growth_rate, "finite", -np.inf, np.inf, closed=False)
         draft = cls(np.ones_like(rate), i0, infectious, latent)
-        r0 = np.exp(threshold.log_reproduction(rate, draft.infectious, draft.latent))
+        with np.errstate(over="ignore"):
+            r0 = np.exp(threshold.log_reproduction(rate, draft.infectious, draft.latent))
         if np.any(r0 == 0):
             raise NotApplicable(
                 "no R0 gives that growth rate: an outbreak cannot decay faster than the tails of "
                 "its periods do, and with a heavy tail it does not decay exponentially at all."
+            )
+        if np.any(r0 == np.inf):
+            raise InputError(
+                "that growth rate needs an R0 too large for a float. Check that the rate and the "
+                "periods use the same unit of time."
             )
         return replace(draft, r0=r0)
 
@@ -111,7 +117,7 @@ class Outbreak:
         rate = self._spread(threshold.growth_rate(self.r0, self.infectious, self.latent))
         if missing := np.count_nonzero(np.isnan(rate)):
             reason = (
-                "the outbreak has no exponential rate of decay: with R0 below 1 it fades as the "
+                "the outbreak has no exponential rate of decay: at this R0 it fades as the "
                 "tail of its longer period does."
             )
             if not self.shape:
@@ -215,6 +221,14 @@ class Outbreak:
         if not self.shape:
             return float(values)
         return values if np.shape(values) == self.shape else np.full(self.shape, values)
+
+
+def _checked(role: str, value: Any) -> Period:
+    period = as_period(role, value)
+    # Beyond these, the second moment leaves the range of floats.
+    wanted = "between 1e-100 and 1e100"
+    within(f"the mean {role} period", period.mean, wanted, 1e-100, 1e100, closed=False)
+    return period
 
 
 def _check_options(method: str, options: dict[str, Any], *more: str) -> None:

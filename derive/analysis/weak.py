@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from derive.analysis.outbreak import Outbreak
 
 _WEAK = 1.4  # the largest R0 for which Fowler and Hollingsworth recommend it
+_LATE = 0.15  # the share of the time to the peak that may be a known error
 
 
 @compiled
@@ -25,11 +26,9 @@ def _formulas() -> Formulas:
     return (R0, I0, kappa(2), t), [time, height, *curves]
 
 
-def _evaluate(outbreak: "Outbreak", t: Any) -> tuple[Any, ...]:
-    """The peak's time and height, and the prevalence and susceptible fraction at times t."""
+def _second_moment(outbreak: "Outbreak") -> float:
+    """κ₂, in mean infectious periods."""
     mean = outbreak.infectious.mean
-    if outbreak.r0 <= 1:
-        raise NotApplicable("the sech² formula describes a growing outbreak, so it needs R0 > 1.")
     second_moment = outbreak.infectious.moment(2) / mean**2
     if not np.isfinite(second_moment):
         raise NotApplicable(
@@ -40,7 +39,15 @@ def _evaluate(outbreak: "Outbreak", t: Any) -> tuple[Any, ...]:
     # a latent period, and longer by its mean with one.
     if outbreak.latent is not None:
         second_moment += 2 * outbreak.latent.mean / mean
-    time, *rest = _formulas()(outbreak.r0, outbreak.i0, second_moment, t / mean)
+    return second_moment
+
+
+def _evaluate(outbreak: "Outbreak", t: Any) -> tuple[Any, ...]:
+    """The peak's time and height, and the prevalence and susceptible fraction at times t."""
+    mean = outbreak.infectious.mean
+    if outbreak.r0 <= 1:
+        raise NotApplicable("the sech² formula describes a growing outbreak, so it needs R0 > 1.")
+    time, *rest = _formulas()(outbreak.r0, outbreak.i0, _second_moment(outbreak), t / mean)
     if time < 0:
         raise NotApplicable(
             "the seed is too large beside (R0 - 1)²: the sech² curve would peak before time 0."
@@ -59,7 +66,15 @@ def _peak(outbreak: "Outbreak", order: int = 1) -> Peak:
         note = f"outside its domain, which is R0 up to about {_WEAK}."
     elif outbreak.i0 > height / 10:
         note = "outside its domain, which is a seed well below the peak."
+    elif _delay(outbreak) > _LATE * time:
+        note = "it misjudges the seed when generations are this long, and puts the peak too late."
     return Peak(time, height, note=note)
+
+
+def _delay(outbreak: "Outbreak") -> float:
+    """The time lost by starting at I0, when a new seed settles to I0 per generation time."""
+    generation = _second_moment(outbreak) / 2
+    return outbreak.infectious.mean * generation * np.log(generation) / (outbreak.r0 - 1)
 
 
 def _curve(outbreak: "Outbreak", t: Array, order: int = 1) -> Curve:

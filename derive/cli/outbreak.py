@@ -76,6 +76,10 @@ def _outbreak(arguments: argparse.Namespace) -> "Outbreak":
     for name in ("doubling_time", "until", "step"):
         if getattr(arguments, name) is not None:
             positive(f"--{name.replace('_', '-')}", getattr(arguments, name))
+    if arguments.step is not None and arguments.csv is None:
+        raise InputError("--step spaces the rows of a CSV file. Name one with --csv.")
+    if arguments.until is not None and arguments.csv is None and arguments.plot is None:
+        raise InputError("--until ends the curves of --plot or --csv. Give one of those.")
     rest = arguments.i0, arguments.infectious, arguments.latent
     if arguments.r0 is not None:
         return Outbreak(arguments.r0, *rest)

@@ -221,3 +221,39 @@ def test_compiled_formula_is_derived_once_and_again_if_its_file_is_damaged(tmp_p
 def test_refusals(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("method", "outbreak"),
+    [
+        ("harko", Outbreak(3, 1e-6, SIR, Exponential(400))),
+        ("weak", Outbreak(1.1, 1e-6, LogNormal(1, 2))),
+    ],
+)
+def test_a_formula_that_misjudges_the_seed_says_so(method, outbreak):
+    with pytest.warns(AccuracyWarning, match="puts the peak too"):
+        time = outbreak.peak(method).time
+    assert abs(time / outbreak.peak().time - 1) > 0.15
+
+
+def test_seed_too_small_for_the_reference_leaves_the_formulas():
+    found = Outbreak(2, 1e-300, SIR).compare()
+    assert "harko" in found.peaks
+    assert "1e-280" in found.not_applicable["reference"]
+
+
+def test_peak_at_time_zero_is_the_seed_exactly():
+    assert Outbreak(1, 1e-4, SIR).peak().prevalence == 1e-4
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Outbreak(2, 1e-4, Gamma(1e200, 2)), "mean infectious period must be between"),
+        (lambda: Outbreak(2, 1e-4, SIR).peak(tolerance=[1e-3, 1e-4]), "one number"),
+        (lambda: Outbreak.from_growth_rate(1e3, 1e-4, SIR, Fixed(3)), "same unit of time"),
+    ],
+)
+def test_extreme_input_is_refused_by_its_cause(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

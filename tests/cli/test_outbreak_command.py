@@ -64,3 +64,10 @@ def test_bad_input(cli, words, message):
     run = cli("outbreak", *SIR, *words)
     assert run.status == 2
     assert message in run.err
+
+
+@pytest.mark.parametrize("flag", ["--until", "--step"])
+def test_a_flag_that_would_do_nothing_is_refused(cli, flag):
+    run = cli("outbreak", "--r0", 2, *SIR, flag, 10)
+    assert run.status == 2
+    assert "--csv" in run.err

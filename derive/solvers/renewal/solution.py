@@ -10,8 +10,9 @@ from derive.models.chebyshev import EPSILON, Array, Panels, lobatto
 from derive.models.errors import InputError
 from derive.models.periods import Period
 from derive.models.periods.parsing import as_period
-from derive.models.periods.values import positive, within
+from derive.models.periods.values import positive, real, within
 from derive.solvers.peak import Peak
+from derive.solvers.renewal.kernel import SolverError
 from derive.solvers.renewal.plateau import sharpen
 from derive.solvers.renewal.summit import Summit, find_summit
 from derive.solvers.renewal.trajectory import Trajectory
@@ -35,6 +36,8 @@ def checked_i0(i0: Any) -> Any:
 
 
 def checked_tolerance(tolerance: Any) -> float:
+    if np.ndim(tolerance := real("the tolerance", tolerance)):
+        raise InputError("the tolerance must be one number, not an array.")
     return within("the tolerance", tolerance, "at least 1e-12 and below 1", 1e-12, 1, closed=True)
 
 
@@ -119,7 +122,7 @@ def solve(
     if np.ndim(r0) or np.ndim(i0) or infectious.array_shape or (latent and latent.array_shape):
         raise InputError("the solver takes one outbreak at a time. For arrays, use Outbreak.")
     if i0 < 1e-280:
-        raise InputError(f"the reference solver needs an i0 of at least 1e-280, not {i0:g}.")
+        raise SolverError(f"the reference solver needs an i0 of at least 1e-280, not {i0:g}.")
     # A peak at or near t = 0 has no relative error to speak of.
     brief = 1e-2 * infectious.mean / max(r0, 1)
     attempts: list[tuple[Trajectory, Summit]] = []
@@ -151,7 +154,7 @@ def _with_errors(trajectory: Trajectory, fine: Summit, coarse: Summit, brief: fl
     high = fine.prevalence_error + abs(fine.prevalence - coarse.prevalence)
     return Peak(
         time=float(fine.time),
-        prevalence=min(fine.prevalence, 1.0),
+        prevalence=min(fine.prevalence, 1.0) if fine.time else trajectory.i0,
         time_error=float(shared + late / max(fine.time, brief)),
         prevalence_error=float(shared + high / fine.prevalence),
     )
