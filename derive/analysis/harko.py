@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 _DROPPED = 0.05  # about the relative error of the growth rate when R''' is dropped
-_HEAD_START = 0.1  # of the time to the peak
+_EARLY = 0.1  # the share of the time to the peak that this and the seed may cost together
 
 
 def is_exponential(period: Period | None) -> bool:
@@ -60,8 +60,9 @@ def caution(outbreak: "Outbreak", time: Any) -> str | None:
     rate = alpha * (outbreak.r0 - 1)
     # The reduction also takes the seed to be 1/alpha times as large, which saves it e-foldings.
     foldings = rate * time / outbreak.infectious.mean
-    head_start = (time > 0) & (-np.log(alpha) > _HEAD_START * foldings)
-    if not np.any(head_start | ((1 - alpha) * rate >= _DROPPED)):
+    too_fast = (1 - alpha) * rate
+    too_early = (time > 0) & (-np.log(alpha) > (_EARLY - too_fast) * foldings)
+    if not np.any(too_early | (too_fast >= _DROPPED)):
         return None
     return "for SEIR it takes R‴ = 0, which at this R0 and latent period puts the peak too early."
 

@@ -35,6 +35,8 @@ def reduce_to_sir(solution: AgeSolution, rate: Rate | None = None) -> Reduction:
     >>> reduce_to_sir(run).error < 1e-6  # exact, since no rate depends on age
     True
     """
+    if not isinstance(solution, AgeSolution):
+        raise InputError("reduce_to_sir takes the result of solve or solve_prescribed.")
     if rate is None and solution.mean_period == math.inf:
         raise InputError("the mean period is infinite, so there is no default rate. Give one.")
     removal = checked("rate", 1 / solution.mean_period if rate is None else rate, "time")

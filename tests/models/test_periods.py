@@ -235,8 +235,9 @@ def test_transform_is_finite_until_it_diverges(period):
         ((n + 1) * (T - a) ** n / T ** (n + 1), (0, T)),
         ((a - T) ** (n - 1) * sp.exp(T - a) / sp.gamma(n), (T,)),
         (1 / (a * sp.log(1 + n)), (T, T * (1 + n))),
+        (sp.exp(-a) * (1 + sp.exp(-T * a)) * (1 + T) / (2 + T), ()),
     ],
-    ids=["gamma", "weibull", "lomax", "beta", "shifted", "log-uniform"],
+    ids=["gamma", "weibull", "lomax", "beta", "shifted", "log-uniform", "mixture"],
 )
 def test_closed_forms_agree_with_quadrature(density, limits):
     period, values = FromDensity(density, a, *limits), {T: 2, n: 3, s: sp.Rational(9, 4)}

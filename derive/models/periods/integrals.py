@@ -20,7 +20,7 @@ def integral(integrand: sp.Expr, age: sp.Symbol, low: sp.Expr, high: sp.Expr) ->
     shifted = integrand.xreplace({line: x}).xreplace({age: (x - offset) / slope}) / slope
     start, end = (sp.oo if edge == sp.oo else line.subs(age, edge) for edge in (low, high))
     if (high != sp.oo or slope.is_positive) and _expanded_length(shifted) <= _MOST_TERMS:
-        terms = sp.expand(shifted, log=False).as_coefficients_dict(x)
+        terms = _terms(shifted, x)
         if end == sp.oo and _outgrows(terms, x):
             return sp.oo
         parts = [(factor, _term(term, x, start, end)) for term, factor in terms.items()]
@@ -29,6 +29,15 @@ def integral(integrand: sp.Expr, age: sp.Symbol, low: sp.Expr, high: sp.Expr) ->
             if not total.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
                 return _tidy(total)
     return sp.Integral(integrand, (age, low, high))
+
+
+def _terms(expression: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
+    """The expanded terms in x, each with its coefficient."""
+    # Left in sight, a denominator such as 1 + T would be multiplied out with exp(x).
+    masks = {p: sp.Dummy() for p in expression.atoms(sp.Pow) if p.base.is_Add and not p.has(x)}
+    back = {mask: power for power, mask in masks.items()}
+    terms = sp.expand(expression.xreplace(masks), log=False).as_coefficients_dict(x)
+    return {term.xreplace(back): factor.xreplace(back) for term, factor in terms.items()}
 
 
 def _outgrows(terms: dict[sp.Expr, sp.Expr], x: sp.Symbol) -> bool:

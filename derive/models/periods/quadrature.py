@@ -97,7 +97,7 @@ class SurvivalRule:
         difference = 1 - s * self.mean * self.profile(s)
         if difference > 1e-3:
             return difference
-        return self.weights @ np.exp(self.log_density(self.ages) - s * self.ages)
+        return float(self.weights @ np.exp(self.log_density(self.ages) - s * self.ages))
 
     def _rest(self, terms: Array) -> float:
         if not self.power_law:

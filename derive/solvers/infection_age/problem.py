@@ -68,7 +68,8 @@ class Problem:
         """The age past which neither cases nor the infections they cause count; inf if none."""
         age = self._outlived
         start = max(self.oldest_initial, self.step)
-        times = self.step * np.arange(0, self.steps + 1, math.ceil(self.steps / 256))[:, None]
+        stride = math.ceil(self.steps / 256)
+        times: Array = np.arange(0, self.steps + 1, stride, dtype=float)[:, None] * self.step
         # Transmission that grows with age can make up for a negligible survival.
         while age < self.step * 2.0**_LAST_OCTAVE:
             ages = self._probes(math.ceil(math.log2(age / self.step)) + 1)[::8]
