@@ -1,17 +1,16 @@
 """The growth rate of an outbreak, from the renewal equation linearised about its start."""
 
-from functools import cache
-
 import sympy as sp
 
 from derive.models.periods import Period
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
+from derive.theory.caching import once
 from derive.theory.renewal import MASS_ACTION, kernel, scaled_model, u, v0
 from derive.theory.symbols import R0, lam, t
 
 
-@cache
+@once
 def growth_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The equation for the growth rate λ, for any infectious period of mean 1."""
     model = scaled_model(new_cases)
@@ -39,12 +38,12 @@ def growth_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def growth_for(period: Period, new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The equation for λ with this period, which has mean 1."""
     d = Derivation("The growth rate for a particular period")
     general = growth_equation(new_cases)["growth"]
-    particular = d.substitute(general, kernel(period)["density"], "Put the density in.")
+    particular = d.substitute(general, kernel(period), "Put the density in.")
     d.evaluate(particular, "The integral is its Laplace transform.", name="growth")
     return d
 

@@ -4,13 +4,15 @@ After Harko, Lobo & Mak (2014), in the notation of Heng & Althaus (2020).
 """
 
 from collections.abc import Sequence
-from functools import cache
+from typing import Unpack
 
 import sympy as sp
 
 from derive.models.compartments import CompartmentModel
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation
+from derive.proof.ledger import Options
+from derive.theory.caching import once
 from derive.theory.symbols import I0, R0, S0, t, t_p
 
 beta, gamma, sigma = sp.symbols("beta gamma sigma", positive=True)
@@ -20,16 +22,18 @@ t0, Lambda, delta_t = sp.symbols("t_0 Lambda Δt", real=True)
 D, level, s = sp.symbols("D S s", positive=True)
 phi0 = sp.Symbol("phi_0", negative=True)
 S, I = sp.symbols("S I", cls=sp.Function, positive=True)
-#: φ is dt/dS, ψ its reciprocal, and `clock` the time at which S has a given value.
-E, R, phi, psi, clock = sp.symbols("E R phi psi T", cls=sp.Function, real=True)
+#: `clock` is the time at which S has a given value.
+E, R, clock = sp.symbols("E R T", cls=sp.Function, real=True)
+#: φ is dt/dS and ψ its reciprocal. They are negative, since S and I are positive.
+phi, psi = sp.symbols("phi psi", cls=sp.Function, negative=True)
 
 SIR = CompartmentModel([("S", "I", "beta*I*S"), ("I", "R", "gamma*I")])
 _FUNCTIONS = {"S": S, "E": E, "I": I, "R": R}
 
 
-@cache
+@once
 def equations(model: CompartmentModel) -> Derivation:
-    """The differential equations of a model with S, I, R and perhaps E, each a step by that name."""
+    """The equations of a model with S, I, R and perhaps E, each a step by that name."""
     d = Derivation("The model", variables=[t])
     state = {each: _FUNCTIONS[each.name](t) for each in model.compartments}
     for (compartment, share), change in zip(state.items(), model.rhs, strict=True):
@@ -43,7 +47,7 @@ def equations(model: CompartmentModel) -> Derivation:
     return d
 
 
-@cache
+@once
 def by_susceptibles(model: CompartmentModel) -> Derivation:
     """I and R in terms of S, which hold with or without a latent period."""
     law = equations(model)
@@ -76,7 +80,7 @@ def monic(d: Derivation, step: Step, leading: sp.Expr, why: str, name: str) -> S
     return d.divide(step, factor, why, form=equation(sp.expand(gap / factor), 0), name=name)
 
 
-@cache
+@once
 def change_of_clock() -> Derivation:
     """S falls steadily, so it can stand in for time."""
     d = Derivation("S as the independent variable", variables=[t])
@@ -108,14 +112,35 @@ def solve_for_phi(d: Derivation, second_order: Step) -> Step:
     linear = monic(d, linear, psi(level).diff(level), "A linear equation.", "linear")
     start = d.define(psi(S0), 1 / phi0, "Let φ0 be the value of φ at the start.", name="psi(0)")
     solved = d.solve_ode(
-        linear, psi(level), "Integrate it.", initial=[start], form=_per_susceptible
+        linear,
+        psi(level),
+        "Integrate it, with an integrating factor.",
+        initial=[start],
+        solution=_by_integrating_factor(linear.lhs, start.rhs),
     )
     back = d.solve(reciprocal, psi(level), "Return to φ.", name="psi")
     return d.substitute(solved, back, "This is dS/dt as a function of S.", name="1/phi with phi0")
 
 
-def _per_susceptible(side: sp.Expr) -> sp.Expr:
-    return side if side == psi(level) else level * _one_logarithm(sp.expand(side / level))
+def _by_integrating_factor(gap: sp.Expr, start: sp.Expr) -> sp.Expr:
+    """The ψ that makes ψ′ + p·ψ + q zero and has this value at S0."""
+    # dsolve finds the same, but spends a second on classifying the equation.
+    factor = sp.exp(sp.integrate(gap.coeff(psi(level)), level))
+    gain = sp.integrate(sp.expand(-factor * gap.as_independent(psi, as_Add=True)[0]), level)
+    return _one_logarithm(start * factor.subs(level, S0) + gain - gain.subs(level, S0)) / factor
+
+
+def _in_time(d: Derivation, rate: Step) -> Step:
+    """dS/dt in terms of S(t), from 1/φ."""
+    along = d.substitute(rate, {level: S(t)}, "Follow the outbreak.")
+    return d.substitute(change_of_clock()["S'"], along, "Return to time.")
+
+
+def _elapsed(d: Derivation, rate: Step, **options: Unpack[Options]) -> Step:
+    """The time as an integral, from 1/φ(s)."""
+    turned = equation(phi(s), 1 / rate.rhs)
+    pace = d.multiply(rate, phi(s) / rate.rhs, "Turn it over.", form=turned)
+    return d.substitute(change_of_clock()["time"], pace, "It has no closed form.", **options)
 
 
 def starting_slope(d: Derivation, model: CompartmentModel) -> Step:
@@ -131,21 +156,21 @@ def starting_slope(d: Derivation, model: CompartmentModel) -> Step:
 
 def time_integral(d: Derivation, rate: Step, model: CompartmentModel, stretch: sp.Expr) -> None:
     """From 1/φ to the time as an integral over S, and to the time of the peak."""
-    law = equations(model)
-    pace = d.solve(rate, phi(level), "Turn it over.", form=1 / rate.rhs)
-    time = d.substitute(change_of_clock()["time"], pace, "It has no closed form.", name="time")
-    peak = d.define(delta_t, t_p - t0, "The time from the start to the peak.")
-    there = d.substitute(time, {t: t_p}, "The integral up to the peak.")
-    there = d.add([peak, there], "Combine the two.")
-    there = d.substitute(
-        d.solve(there, delta_t, "The time taken."),
-        [d["peak"], law["beta"]],
-        "Use S at the peak, and R0.",
+    rate = d.substitute(rate, {level: s}, "Let s run over the values that S has had.")
+    _elapsed(d, rate, name="time")
+
+    beta_by_r0 = equations(model)["beta"]
+    rest = sp.expand(rate.rhs.subs(beta, beta_by_r0.rhs) / (stretch * s), log=False)
+    rate = d.substitute(
+        rate, beta_by_r0, "With R0, the rates factor out.", form=stretch * s * sp.collect(rest, R0)
     )
+    peak = d.define(delta_t, t_p - t0, "The time from the start to the peak.")
+    there = d.substitute(_elapsed(d, rate), {t: t_p}, "The integral up to the peak.")
+    there = d.solve(d.add([peak, there], "Combine the two."), delta_t, "The time taken.")
+    there = d.substitute(there, d["peak"], "Use S at the peak.")
     (integral,) = there.rhs.atoms(sp.Integral)
-    denominator = sp.expand(1 / (s * stretch * integral.function), log=False)
-    scaled = sp.Integral(1 / (s * sp.collect(denominator, R0)), *integral.limits)
-    d.multiply(there, stretch, "The rates factor out.", form=scaled, name="peak time")
+    scaled = sp.Integral(stretch * integral.function, *integral.limits)
+    d.multiply(there, stretch, "No rate is left on the right.", form=scaled, name="peak time")
 
 
 def early_outbreak(d: Derivation, rate: Step, infectious: Step, using: Sequence[Step]) -> None:
@@ -156,13 +181,7 @@ def early_outbreak(d: Derivation, rate: Step, infectious: Step, using: Sequence[
         Lambda, sp.factor(-pace.rhs.coeff(level, 1)), "The rate of the linear term.", name="Lambda"
     )
     d.solve(growth, R0, "R0 from an observed growth rate.", name="R0")
-    law = d.substitute(
-        change_of_clock()["S'"],
-        d.solve(pace, phi(level), "Turn it over."),
-        "Return to time.",
-        form=sp.expand,
-    )
-    law = d.add([law, growth], "Write that rate as Λ.", weights=[1, S(t)])
+    law = d.add([_in_time(d, pace), growth], "Write that rate as Λ.", weights=[1, S(t)])
     law = d.solve(
         law,
         S(t).diff(t),
@@ -180,11 +199,11 @@ def early_outbreak(d: Derivation, rate: Step, infectious: Step, using: Sequence[
     )
 
 
-@cache
+@once
 def sir_solution(model: CompartmentModel = SIR) -> Derivation:
     """Harko's solution of the SIR model, its peak, and its early form."""
     law, from_s = equations(model), by_susceptibles(model)
-    d = Derivation("Harko's integral", variables=[t, level])
+    d = Derivation("Harko's integral", variables=[t, level, s])
     closed = d.substitute(law["I"], from_s["I"], "Eliminate I.")
     closed = monic(d, closed, S(t).diff(t, 2) / S(t), "One equation, for S alone.", "second order")
     rate = solve_for_phi(d, closed)
@@ -217,11 +236,9 @@ def sir_solution(model: CompartmentModel = SIR) -> Derivation:
 
 def infectious_by_s(d: Derivation, rate: Step, model: CompartmentModel, name: str) -> Step:
     """I as a function of S, from 1/φ."""
-    pace = d.solve(rate, phi(level), "Turn it over.", form=1 / rate.rhs)
-    using = [change_of_clock()["S'"], pace]
     return d.substitute(
         by_susceptibles(model)["I"],
-        using,
+        _in_time(d, rate),
         "I as a function of S.",
         form=lambda side: sp.expand(side, log=False),
         name=name,

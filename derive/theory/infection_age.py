@@ -4,12 +4,11 @@ Transmission β(t, τ) varies with time and age, and the first cases have ages t
 than the renewal equation. Symbols follow Brinks & Hoyer.
 """
 
-from functools import cache
-
 import sympy as sp
 
 from derive.proof import Derivation, Step
-from derive.proof.expressions import split_integrals
+from derive.proof.expressions import equation, split_integrals
+from derive.theory.caching import once
 from derive.theory.symbols import I0, S0
 
 t, tau, sigma = sp.symbols("t tau sigma", nonnegative=True)
@@ -25,7 +24,7 @@ EVERY_AGE = (tau, 0, sp.oo)
 _ANY_TRANSMISSION, _ANY_REMOVAL, _ANY_RATE = beta(t, tau), gamma(tau), r(t)
 
 
-@cache
+@once
 def model(transmission: sp.Expr = _ANY_TRANSMISSION, removal: sp.Expr = _ANY_REMOVAL) -> Derivation:
     """The equations and definitions, for these rates."""
     d = Derivation("The SIR model with infection age", variables=[t, tau])
@@ -72,7 +71,7 @@ def _transmission(model: Derivation) -> sp.Expr:
     return model["force"].rhs.function / i(t, tau)
 
 
-@cache
+@once
 def coupling(model: Derivation) -> Derivation:
     """What the initial data must meet for i to be continuous at the origin."""
     d = Derivation("The corner where time and age are zero", variables=[t, tau])
@@ -89,7 +88,7 @@ def coupling(model: Derivation) -> Derivation:
     return d
 
 
-@cache
+@once
 def characteristics(model: Derivation) -> Derivation:
     """The density of cases: "first cases" for τ ≥ t, and "later cases" for τ ≤ t."""
     d = Derivation("Following each cohort", variables=[t, tau])
@@ -134,7 +133,7 @@ def characteristics(model: Derivation) -> Derivation:
     return d
 
 
-@cache
+@once
 def balance(model: Derivation) -> Derivation:
     """The rate of change of the number of cases."""
     d = Derivation("Cases in, cases out", variables=[t, tau])
@@ -165,7 +164,7 @@ def _mean_value(
     )
 
 
-@cache
+@once
 def mean_values(model: Derivation) -> Derivation:
     """Removal, force and reproduction number, each through a rate at one age. The ages differ."""
     d = Derivation("Rates at a mean age", variables=[t, tau])
@@ -194,7 +193,30 @@ def mean_values(model: Derivation) -> Derivation:
     return d
 
 
-@cache
+@once
+def closure(model: Derivation) -> Derivation:
+    """Two conditions that together make the incidence R(t)·r·I."""
+    d = Derivation("When the closure holds", variables=[t, tau])
+    means, transmission = mean_values(model), _transmission(model)
+    over_cases, over_life = (transmission.subs(tau, age(t)) for age in (tau_force, tau_life))
+    same = d.assume(
+        equation(over_cases, over_life), "Suppose that β has one mean over cases and over a life."
+    )
+    matched = d.assume(
+        equation(r(t) * sp.Integral(Gamma(tau), (tau, 0, omega)), 1),
+        "Suppose that r is the reciprocal of the mean time infected.",
+    )
+    d.add(
+        [means["force"], means["reproduction"], same, matched],
+        "Then the two right sides are equal.",
+        weights=[1, -1, S(t) * I(t), -S(t) * I(t) * over_life],
+        form=equation(means["force"].lhs, means["reproduction"].lhs),
+        name="closure",
+    )
+    return d
+
+
+@once
 def prescribed(model: Derivation) -> Derivation:
     """The force of infection from R(t), for a model whose β does not depend on age."""
     d = Derivation("A prescribed reproduction number", variables=[t, tau])
@@ -206,7 +228,7 @@ def prescribed(model: Derivation) -> Derivation:
     return d
 
 
-@cache
+@once
 def reduction(rate: sp.Expr = _ANY_RATE) -> Derivation:
     """The ordinary SIR model with this removal rate, solved in terms of R(t)."""
     d = Derivation("The reduction to ordinary SIR", variables=[t])

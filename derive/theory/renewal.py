@@ -3,14 +3,14 @@
 After Fowler & Hollingsworth (2015), section 2. A tilde marks a function of dimensional time.
 """
 
-from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import sympy as sp
 
 from derive.models.periods import Period
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
+from derive.theory.caching import once
 from derive.theory.symbols import I0, R0, S0, a, kappa, t
 
 #: Transmission rate, mean infectious period, its first two moments, and the scaled seed.
@@ -33,7 +33,7 @@ def over_all_ages(integrand: sp.Expr) -> sp.Integral:
     return sp.Integral(integrand, (a, 0, sp.oo))
 
 
-@cache
+@once
 def recovery() -> Derivation:
     """The survival and density of the infectious period, from the recovery rate r(a)."""
     d = Derivation("The infectious period", variables=[a, t])
@@ -69,7 +69,7 @@ def _along_a_line(d: Derivation, transport: Step, line: sp.Expr, point: sp.Expr)
     return d.substitute(slope, back, "An ordinary differential equation is left.")
 
 
-@cache
+@once
 def renewal_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """Solve for the age density along characteristics, and so express I by the history of S."""
     period = recovery()
@@ -136,7 +136,7 @@ def renewal_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def scaled_model(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The model with time in mean infectious periods, where R0 is the only parameter left."""
     model, period = renewal_equation(new_cases), recovery()
@@ -212,20 +212,33 @@ def scaled_model(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
-def kernel(period: Period, density: Any = K) -> Derivation:
-    """A period's density from its survival, and its first two moments by integration.
-
-    `density` is K for a period of mean 1, and K_tilde otherwise.
-    """
+@once
+def kernel(period: Period, density: Any = K) -> Step:
+    """A period's density, from its survival: K for a period of mean 1, and K_tilde otherwise."""
     d = Derivation("A particular period", variables=[a])
-    survival, moments = (F, (kappa(1), kappa(2))) if density == K else (F_tilde, (K1, K2))
+    survival = F if density == K else F_tilde
     stated = d.given(
         equation(survival(a), period.survival(a)), "The share still infectious at age a."
     )
     slope = d.define(density(a), -survival(a).diff(a), "The density of the period's length.")
-    found = d.substitute(slope, stated, "Differentiate the survival.", name="density")
-    for power, name in enumerate(("mean", "second moment"), 1):
-        moment = d.define(moments[power - 1], over_all_ages(a**power * density(a)), f"The {name}.")
-        d.evaluate(d.substitute(moment, found, "Put the density in."), "Integrate.", name=name)
-    return d
+    return d.substitute(slope, stated, "Differentiate the survival.")
+
+
+@once
+def moment(period: Period, power: Literal[1, 2]) -> Step:
+    """The period's mean K1 or second moment K2, by integration."""
+    d = Derivation("A moment of the period", variables=[a])
+    symbol, why = {1: (K1, "The mean."), 2: (K2, "The second moment.")}[power]
+    integral = d.define(symbol, over_all_ages(a**power * K_tilde(a)), why)
+    integral = d.substitute(integral, kernel(period, K_tilde), "Put the density in.")
+    return d.evaluate(integral, "Integrate.")
+
+
+@once
+def scaled_moment(period: Period) -> Step:
+    """The second moment κ2 of the period scaled to mean 1."""
+    d = Derivation("The scaled second moment")
+    scaled = d.substitute(scaled_model()["K2"], moment(period, 2), "Use this period's.")
+    if period.mean != T:
+        scaled = d.substitute(scaled, {T: period.exact().mean}, "Use its mean.")
+    return d.solve(scaled, kappa(2), "No dimension is left.", form=sp.factor)

@@ -3,14 +3,13 @@
 After Heng & Althaus (2020).
 """
 
-from functools import cache
-
 import sympy as sp
 
 from derive.models.compartments import CompartmentModel
 from derive.proof import Derivation
 from derive.proof.expressions import equation
 from derive.theory import harko
+from derive.theory.caching import once
 from derive.theory.harko import E, I, Lambda, R, S, gamma, level, sigma, t0
 from derive.theory.symbols import I0, R0, t, t_p
 
@@ -21,7 +20,7 @@ D_latent, E0 = sp.Symbol("D'", positive=True), sp.Symbol("E_0", nonnegative=True
 SEIR = CompartmentModel([("S", "E", "beta*I*S"), ("E", "I", "sigma*E"), ("I", "R", "gamma*I")])
 
 
-@cache
+@once
 def reduction(model: CompartmentModel = SEIR) -> Derivation:
     """The third-order equation for R, and what is left of it when R‴ = 0."""
     law = harko.equations(model)
@@ -55,11 +54,11 @@ def reduction(model: CompartmentModel = SEIR) -> Derivation:
     return d
 
 
-@cache
+@once
 def reduced_solution(model: CompartmentModel = SEIR) -> Derivation:
     """Harko's solution of the reduced equation, its peak, and its early form."""
     law, from_s = harko.equations(model), harko.by_susceptibles(model)
-    d = Derivation("Harko's integral for the reduced SEIR model", variables=[t, level])
+    d = Derivation("Harko's integral for the reduced SEIR model", variables=[t, level, harko.s])
     closed = d.substitute(reduction(model)["second order"], from_s["R"], "R follows from S.")
     closed = harko.monic(
         d, closed, S(t).diff(t, 2) / S(t), "One equation, for S alone.", "second order"
@@ -98,18 +97,23 @@ def reduced_solution(model: CompartmentModel = SEIR) -> Derivation:
     return d
 
 
-@cache
+@once
 def exact_growth(model: CompartmentModel = SEIR) -> Derivation:
     """R0 from the growth rate without the reduction: E and I grow alike while S is near 1."""
     law = harko.equations(model)
     d = Derivation("The exact growth rate of the SEIR model", variables=[t])
-    linear = [
-        d.assume(equation(S(t), 1), "At first nearly everybody is susceptible."),
-        d.assume(equation(I(t), I0 * sp.exp(Lambda * t)), "Try exponential growth."),
-    ]
     exposed = d.solve(law["I"], E(t), "The change in I reveals E.")
-    balance = d.substitute(law["E"], [exposed, *linear], "The equation for E.")
-    balance = d.substitute(balance, law["beta"], "Use R0.")
+    balance = d.substitute(law["E"], [exposed, law["beta"]], "The equation for E, in terms of I.")
+    lost, cases = sp.symbols("y j", cls=sp.Function, real=True)
+    small = [
+        d.define(S(t), 1 - I0 * lost(t), "At first the loss of susceptibles scales with the seed."),
+        d.define(I(t), I0 * cases(t), "So do the infectious."),
+    ]
+    balance = d.substitute(balance, small, "Put both in.")
+    balance = d.divide(balance, I0, "Divide by the seed.", form=sp.expand)
+    linear = d.limit(balance, I0, 0, "A small seed leaves a linear equation.")
+    mode = d.assume(equation(cases(t), sp.exp(Lambda * t)), "Seek its exponential solutions.")
+    balance = d.substitute(linear, mode, "Put that in.")
     number = d.solve(balance, R0, "The exponential cancels.", form=sp.factor)
     rates = [
         d.solve(law["D"], gamma, "The rate by its period."),

@@ -3,14 +3,13 @@
 After Fowler & Hollingsworth (2015), section 3.
 """
 
-from functools import cache
-
 import sympy as sp
 
 from derive.models.periods import Period
 from derive.proof import Derivation, Step
 from derive.proof.expressions import equation, split_integrals
-from derive.theory.renewal import MASS_ACTION, just_after, kernel, scaled_model, u, v, v0
+from derive.theory.caching import once
+from derive.theory.renewal import MASS_ACTION, just_after, scaled_model, scaled_moment, u, v, v0
 from derive.theory.symbols import R0, P, epsilon, t, t_p
 
 #: Slow time, and the peak's.
@@ -18,7 +17,7 @@ tau, tau_p = sp.symbols("tau tau_p", real=True)
 U, V = sp.symbols("U V", cls=sp.Function, real=True)
 
 
-@cache
+@once
 def slow_equations(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The model on the scales of a weak epidemic, still exact."""
     model = scaled_model(new_cases)
@@ -45,7 +44,7 @@ def slow_equations(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def riccati_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """Expand the memory of the renewal equation, and keep the leading order in ε."""
     model, slow = scaled_model(new_cases), slow_equations(new_cases)
@@ -78,7 +77,7 @@ def riccati_equation(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def weak_epidemic(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """The curves u(t) and v(t), and the peak's height P and time t_p, to leading order in ε."""
     model, slow, leading = (
@@ -135,11 +134,11 @@ def weak_epidemic(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     return d
 
 
-@cache
+@once
 def weak_curve_for(period: Period, new_cases: sp.Expr = MASS_ACTION) -> Step:
-    """The curve v(t) for this period, which has mean 1."""
+    """The curve v(t) for this period, with time in mean periods."""
     d = Derivation("A weak epidemic with a particular period")
-    curve, moment = weak_epidemic(new_cases)["v"], kernel(period)["second moment"]
+    curve, moment = weak_epidemic(new_cases)["v"], scaled_moment(period)
     return d.substitute(curve, moment, "Only the second moment matters.", form=_tidy)
 
 

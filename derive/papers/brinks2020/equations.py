@@ -1,10 +1,15 @@
 """Equations (1)–(21), as printed. The paper's script R is R_e here, and its ω′ is ω."""
 
+import math
+
 import sympy as sp
+from scipy.integrate import quad
+from scipy.optimize import brentq
 from sympy import Eq, Integral, oo
 
 from derive.papers.claims import Derived, erratum, given, proved
 from derive.papers.measurements import Measurement, above, near
+from derive.proof import lambdify
 from derive.proof.step import lineage
 from derive.theory import infection_age as theory
 from derive.theory.infection_age import (
@@ -61,9 +66,10 @@ def equations_behind_14() -> list[Measurement]:
 
 def mean_age(rate: sp.Expr, weight: sp.Expr) -> float:
     """The one age at which an increasing rate equals its weighted mean."""
-    mean = sp.integrate(rate * weight, AGES) / sp.integrate(weight, AGES)
-    (age,) = sp.solve(rate - mean, tau)
-    return float(age)
+    rate_at, weight_at = (lambdify(each, [tau]) for each in (rate, weight))
+    total = quad(lambda age: rate_at(age) * weight_at(age), 0, math.inf)[0]
+    mean = total / quad(weight_at, 0, math.inf)[0]
+    return float(brentq(lambda age: rate_at(age) - mean, 0, 100))
 
 
 def distinct_ages() -> list[Measurement]:
@@ -88,6 +94,11 @@ EQ_20 = Eq(S(t) * force(t), S(t) * beta(t, tau_force(t)) * I(t))
 EQ_21 = Eq(
     Rt(t) * I(t) * r(t),
     S(t) * beta(t, tau_life(t)) * I(t) * r(t) * Integral(Gamma(tau), (tau, 0, omega)),
+)
+EQ_17 = Eq(force(t) * S(t), Rt(t) * r(t) * I(t))
+CITED = (
+    "The mean value theorem is cited, not proved: it supplies the age, whose defining equation "
+    "stands among the conditions. The paper writes τ* for that age."
 )
 
 CLAIMS = [
@@ -160,11 +171,11 @@ CLAIMS = [
         Eq(I(t).diff(t), -REMOVALS + force(t) * S(t)),
         balance("balance"),
     ),
-    proved("16", "Removal at a mean age", EQ_16, mean_value("removal")),
+    proved("16", "Removal at a mean age", EQ_16, mean_value("removal"), note=CITED),
     given(
         "17",
         "The closure, which the paper assumes",
-        Eq(force(t) * S(t), Rt(t) * r(t) * I(t)),
+        EQ_17,
         reduced("closure"),
     ),
     proved(
@@ -185,14 +196,26 @@ CLAIMS = [
         "Incidence at a mean age",
         [Eq(S(t) * force(t), S(t) * Integral(beta(t, tau) * i(t, tau), AGES)), EQ_20],
         mean_value("incidence", "force"),
+        note=CITED,
     ),
-    proved("21", "The reproduction number at a mean age", EQ_21, mean_value("reproduction")),
+    proved(
+        "21", "The reproduction number at a mean age", EQ_21, mean_value("reproduction"), note=CITED
+    ),
+    proved(
+        "closure",
+        "Two conditions that give (17)",
+        EQ_17,
+        lambda: theory.closure(theory.model())["closure"],
+        note="They are the last two above. The paper goes on to ask for the second alone.",
+    ),
     erratum(
         proved(
             "mean-ages",
             "The mean ages of (16), (20) and (21) differ",
             [EQ_16, EQ_20, EQ_21],
             mean_value("removal", "force", "reproduction"),
+            note="The text gives β(t, τ*) = β(t, τ*) as a condition, so the authors did mean "
+            "different ages. Marks that told them apart may have been lost from our copy.",
         ),
         (),
         "one symbol, τ*, stands for three ages, which makes a condition for (17) read as an "

@@ -38,10 +38,12 @@ def density() -> list[Measurement]:
 
 def reduction() -> list[Measurement]:
     run = setting.solution()
-    error = reduce_to_sir(run, setting.FITTED_RATE).error
+    # The worst moment falls between the solver's times.
+    ratio = CubicSpline(run.times, reduce_to_sir(run, setting.FITTED_RATE).infected / run.infected)
+    error = np.abs(ratio(setting.TIMES) - 1).max()
     return [
         *against_the_reference(2, "I", run.infected),
-        near("largest relative error of (19) with r = 0.1125", error, 0.386, atol=0.002),
+        near("largest relative error of (19) with r = 0.1125", error, 0.386, atol=0.0005),
     ]
 
 

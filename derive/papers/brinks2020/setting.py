@@ -1,12 +1,12 @@
 """The paper's example, solved by derive's solver and by the paper's own algorithm."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from derive.models.chebyshev import Array
 from derive.solvers.infection_age import AgeSolution, solve
+from derive.theory.caching import once
 
 SUSCEPTIBLE = 1e5  # The paper does not state it.
 REMOVAL = 1 / 8
@@ -30,7 +30,7 @@ def initial(age: Array) -> Array:
     return 20 * survival(age)
 
 
-@cache
+@once
 def solution(
     density: Callable[[Array], Array] = initial, step: float = 0.5, tolerance: float = 1e-5
 ) -> AgeSolution:
@@ -50,7 +50,7 @@ def initial_as_printed(age: Array) -> Array:
     return initial(age) * survival(age)
 
 
-@cache
+@once
 def on_the_grid(*, step_1_as_printed: bool = False, step_4_as_printed: bool = False) -> Array:
     """i(t, τ) by the paper's four steps, a row for each time; nan where they never arrive.
 

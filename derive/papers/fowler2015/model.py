@@ -27,10 +27,12 @@ from derive.theory.renewal import (
     just_after,
     k,
     kernel,
+    moment,
     r,
     recovery,
     renewal_equation,
     scaled_model,
+    scaled_moment,
     u,
     v,
     v0,
@@ -40,7 +42,8 @@ from derive.theory.symbols import I0, R0, S0, a, kappa, lam, t
 
 gamma = sp.Symbol("gamma", positive=True)
 ONE = sp.S.One
-EXPONENTIAL, GAMMA, FIXED = Exponential(ONE), Gamma(ONE, gamma), Fixed(ONE)
+EXPONENTIAL, GAMMA, FIXED = Exponential(T), Gamma(T, gamma), Fixed(T)
+UNIT_GAMMA = Gamma(ONE, gamma)
 
 _survival = exp(-Integral(r(b), (b, 0, a)))
 _history = Eq(I(t), S0 * F_tilde(t) - S(t) + Integral(K_tilde(a) * S(t - a), (a, 0, t)))
@@ -51,11 +54,11 @@ def _steps(derivation: Derivation, *names: str) -> list[Step]:
 
 
 def _with_moments(period: Exponential | Fixed | Gamma) -> list[Step]:
-    return _steps(kernel(period, K_tilde), "density", "mean", "second moment")
+    return [kernel(period, K_tilde), moment(period, 1), moment(period, 2)]
 
 
 def _gamma_and_its_ends() -> list[Step]:
-    density, *moments = _with_moments(Gamma(T, gamma))
+    density, *moments = _with_moments(GAMMA)
     d = Derivation()
     exponential = d.substitute(density, {gamma: 1}, "Shape 1 is the exponential period.")
     sharp = d.limit(moments[1], gamma, oo, "The variance vanishes, which leaves a delta.")
@@ -64,7 +67,7 @@ def _gamma_and_its_ends() -> list[Step]:
 
 @cache
 def _growth_at_the_ends() -> list[Step]:
-    return _steps(special_shapes(growth_for(GAMMA)["growth"], gamma), "exponential", "fixed")
+    return _steps(special_shapes(growth_for(UNIT_GAMMA)["growth"], gamma), "exponential", "fixed")
 
 
 def _growth_against_the_solver() -> list[Measurement]:
@@ -73,7 +76,7 @@ def _growth_against_the_solver() -> list[Measurement]:
 
     from derive.solvers import renewal
 
-    right_side = lambdify(growth_for(GAMMA).result, [lam, R0, gamma])
+    right_side = lambdify(growth_for(UNIT_GAMMA).result, [lam, R0, gamma])
     earlier, later = renewal.solve(2, 1e-20, Gamma(1, 2.5)).incidence(np.array([12.0, 14.0]))
     rate = np.log(later / earlier) / 2
     what = "right side over left, at the solver's growth rate (R0 = 2, γ = 2.5)"
@@ -169,13 +172,13 @@ CLAIMS = [
         "14",
         "The exponential period and its moments",
         [Eq(K_tilde(a), exp(-a / T) / T), Eq(K1, T), Eq(K2, 2 * T**2)],
-        lambda: _with_moments(Exponential(T)),
+        lambda: _with_moments(EXPONENTIAL),
     ),
     proved(
         "15",
         "The fixed period and its moments",
         [Eq(K_tilde(a), sp.DiracDelta(a - T)), Eq(K1, T), Eq(K2, T**2)],
-        lambda: _with_moments(Fixed(T)),
+        lambda: _with_moments(FIXED),
     ),
     proved(
         "16",
@@ -191,6 +194,8 @@ CLAIMS = [
             Eq(K2, T**2),
         ],
         _gamma_and_its_ends,
+        note="The first three forms hold for every γ, the fourth at γ = 1, and the last as γ → ∞. "
+        "That limit is shown through the moments: K2 = T² leaves no variance, and so a delta.",
     ),
     given(
         "17",
@@ -249,9 +254,8 @@ CLAIMS = [
             Eq(kappa(2), 1),
         ],
         lambda: [
-            kernel(period)[name]
-            for name in ("density", "second moment")
-            for period in (EXPONENTIAL, GAMMA, FIXED)
+            *map(kernel, (Exponential(ONE), UNIT_GAMMA, Fixed(ONE))),
+            *map(scaled_moment, (EXPONENTIAL, GAMMA, FIXED)),
         ],
     ),
     proved(
@@ -259,12 +263,14 @@ CLAIMS = [
         "The growth rate for any period",
         Eq(lam, R0 * (1 - Integral(K(a) * exp(-lam * a), (a, 0, oo)))),
         lambda: growth_equation()["growth"],
+        note="The exponential is a trial form, which solves the model only in the limit of a small "
+        "seed and a late time. The equation for λ is exact in that limit, and (24) tests it.",
     ),
     proved(
         "24",
         "The growth rate for a gamma period",
         Eq(lam, R0 * (1 - (gamma / (gamma + lam)) ** gamma)),
-        lambda: growth_for(GAMMA)["growth"],
+        lambda: growth_for(UNIT_GAMMA)["growth"],
         also=_growth_against_the_solver,
     ),
     proved(
@@ -272,6 +278,7 @@ CLAIMS = [
         "The growth rate for SIR, and for a fixed period as a limit",
         [Eq(lam, R0 - 1), Eq(lam, R0 * (1 - exp(-lam)))],
         _growth_at_the_ends,
+        note="The first form is for γ = 1, and the second for γ → ∞.",
     ),
 ]
 

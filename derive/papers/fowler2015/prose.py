@@ -14,8 +14,9 @@ ORDINARY = ((1.5, 31, 731), (2, 62, 225), (3, 122, 76), (5, 235, 27), (10, 505, 
 
 def useful_range(excess: float) -> list[Measurement]:
     """Useful is taken to mean within 30%: true up to the printed bound, and not far past it."""
-    inside = np.abs(peak_errors("weak", SIR, 1 + excess * np.array([0.5, 0.75, 1]))[1]).max()
-    (outside,) = peak_errors("weak", SIR, [1 + 1.5 * excess])[1]
+    r0s = 1 + excess * np.array([0.5, 0.75, 1, 1.5])
+    errors = np.abs(formula_peak("weak", SIR, r0s)[1] / true_peak(SIR, r0s)[1] - 1)
+    inside, outside = errors[:-1].max(), errors[-1]
     return [
         below("largest relative error of (39) from half the bound on R0 − 1 up to it", inside, 0.3),
         above("its relative error at one and a half times the bound", outside, 0.3),

@@ -42,11 +42,13 @@ def steps(derivation: Callable[[], Derivation], *names: str) -> Derived:
 
 def negative_time(printed: sp.Eq) -> list[Measurement]:
     time = lambdify(printed.rhs, [R0, shape, S0, I0])(10, 2, 1, 1e-3)
+    return [below("printed t_p at R0 = 10, γ = 2, I0/S0 = 0.001", time, 0)]
+
+
+def corrected_time() -> list[Measurement]:
+    time = errors.value(gamma_peak()["t_p"], 10.0, {shape: 2}, 1e-3)
     true = errors.solved(10.0, errors.PEAKED, 1e-3).peak.time
-    return [
-        below("printed t_p at R0 = 10, γ = 2, I0/S0 = 0.001", time, 0),
-        near("true t_p there", true, 1.0, atol=0.2),
-    ]
+    return [near("corrected t_p there, against the solver's", time, true, rtol=0.2)]
 
 
 def everybody_is_infected() -> list[Measurement]:
@@ -75,6 +77,10 @@ OUTER_V = converges("error of V after the peak", errors.outer_prevalence, 2, MOD
 OUTER_PHI = converges("error of φ after the peak", errors.outer_exponent, 2, MODERATE)
 FLAT_TOP: dict[str, Any] = {"parameter": "1/(R0 ln R0)", "small": lambda r0: 1 / r0 / math.log(r0)}
 GAMMA = "for a gamma period of shape 2"
+STRAIGHT = (
+    "Shape 2 is a favourable case, since its density starts as a straight line. For shapes other "
+    "than 1 and 2, the error of c = R0·t′ falls only as 1/c², and so as 1/(ln R0)²."
+)
 
 CURVES = [
     given(
@@ -96,7 +102,8 @@ CURVES = [
         Eq(U(t), 1 - I0 / S0 * exp(lam * t)),
         steps(initial_phase, "early"),
         converges("relative error of 1 − U", errors.early("early")),
-        note="The rate is exact. The amplitude is the seed's only in the limit of large R0.",
+        note="As in the paper, this is the trial form behind (23). That its amplitude is the "
+        "seed's holds only for large R0, and rests on the measurement.",
     ),
     asymptotic(
         "45",
@@ -220,8 +227,9 @@ PEAKS = [
         [Eq(t_p, t0 + lag), Eq(lag, log((R0 * F(lag) - K(lag)) / K(lag)) / R0)],
         steps(peak, "t_p by lag", "lag"),
         converges(f"error of R0·t′, {GAMMA}", errors.lag_error, **FLAT_TOP),
-        note="The order depends on the period. For a gamma shape above 2, or a density that is 0 "
-        "at small ages, the top is so flat that its time converges slowly or not at all.",
+        also=errors.lag_for_another_shape,
+        note=f"{STRAIGHT} For a density that is 0 at small ages, the top is so flat that its time "
+        "need not converge at all.",
     ),
     asymptotic(
         "62",
@@ -229,6 +237,7 @@ PEAKS = [
         Eq(t_p, log(S0 * (R0 * F(lag) - K(lag)) / (I0 * K(lag))) / R0),
         steps(peak, "t_p"),
         converges(f"error of R0·t_p, {GAMMA}", errors.time_error, **FLAT_TOP),
+        note=STRAIGHT,
     ),
     asymptotic(
         "63",
@@ -246,6 +255,7 @@ PEAKS = [
         ],
         steps(gamma_peak, "lag by c", "c"),
         converges("relative error of t′ at γ = 2", errors.gamma_lag_error("lag by c")),
+        note=STRAIGHT,
     ),
     erratum(
         asymptotic(
@@ -256,9 +266,11 @@ PEAKS = [
             converges(
                 "relative error of t′ at γ = 2",
                 errors.gamma_lag_error("lag"),
-                parameter="1/ln(R0)",
-                small=lambda r0: 1 / math.log(r0),
+                # What is dropped from (64) is ln(4c), beside c ≈ 2 ln R0.
+                parameter="ln(8 ln R0)/ln R0",
+                small=lambda r0: math.log(8 * math.log(r0)) / math.log(r0),
             ),
+            also=corrected_time,
         ),
         Eq(t_p, 1 - log(S0 * R0**shape / I0) / R0),
         "t_p has a stray “1 −”, and can be negative. (47), (61) and (64) give it without.",

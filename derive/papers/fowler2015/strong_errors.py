@@ -6,19 +6,19 @@ and which so converges the most slowly.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from derive.models.periods import Exponential, Fixed, Gamma, Period
-from derive.papers.measurements import Convergence
+from derive.papers.measurements import Convergence, Measurement, near
 from derive.proof import Step, lambdify
 from derive.solvers import renewal, threshold
 from derive.solvers.harko import curves
 from derive.solvers.roots import bracketed_root
 from derive.solvers.sir_peak import sir_peak
+from derive.theory.caching import once
 from derive.theory.renewal import F, K, c
 from derive.theory.strong import decline, peak, rise
 from derive.theory.strong.decline import Lambda
@@ -32,7 +32,7 @@ LARGE, MODERATE, MODEST = (4e3, 8e3, 16e3), (200.0, 400.0, 800.0), (6.0, 8.0, 10
 RISE = np.linspace(-8, 8, 33)  # in fast time
 
 
-@cache
+@once
 def _function(formula: sp.Expr, arguments: tuple[sp.Expr, ...]) -> Callable[..., Any]:
     return lambdify(formula, arguments)
 
@@ -50,7 +50,7 @@ def rise_time(r0: float, i0: float = SEED) -> float:
     return value(rise.initial_phase()["t0"], r0, i0=i0)
 
 
-@cache
+@once
 def solved(r0: float, period: Period, i0: float = SEED) -> renewal.Solution:
     return renewal.solve(r0, i0, period, tolerance=1e-9)
 
@@ -108,7 +108,7 @@ def early(name: str) -> Callable[[float], float]:
     return error
 
 
-@cache
+@once
 def _rise(r0: float) -> tuple[Any, Any]:
     """The true U and V across the rise."""
     return curves(rise_time(r0) + RISE / r0, r0, SEED)[:2]
@@ -177,13 +177,14 @@ def uniform_for_gamma(r0: float) -> Any:
     return found - solved(r0, PEAKED).prevalence(times)
 
 
-def _at_lag(step: Step, r0: float, guess: Any) -> Any:
-    return value(step, r0, {F(lag): PEAKED.survival(guess), K(lag): PEAKED.density(guess)})
+def _at_lag(step: Step, r0: float, guess: Any, period: Period = PEAKED) -> Any:
+    return value(step, r0, {F(lag): period.survival(guess), K(lag): period.density(guess)})
 
 
-def implicit_lag(r0: float) -> float:
-    """The root of (61) for a gamma period of shape 2."""
-    return float(bracketed_root(lambda x: _at_lag(peak.peak()["lag"], r0, x) - x, 1 / r0, 0.5))
+def implicit_lag(r0: float, period: Period = PEAKED) -> float:
+    """The root of (61)."""
+    step = peak.peak()["lag"]
+    return float(bracketed_root(lambda x: _at_lag(step, r0, x, period) - x, 1 / r0, 0.5))
 
 
 def true_lag(r0: float) -> float:
@@ -192,6 +193,19 @@ def true_lag(r0: float) -> float:
 
 def lag_error(r0: float) -> float:
     return r0 * (implicit_lag(r0) - true_lag(r0))
+
+
+def lag_for_another_shape() -> list[Measurement]:
+    """Recoveries average K over the pulse of infection, whose variance is π²/(3·R0²).
+
+    (61) takes K at the pulse's middle, which is right only where K is straight.
+    """
+    r0, period = 4e3, Gamma(1.0, 3.0)
+    found = implicit_lag(r0, period)
+    true = renewal.solve(r0, SEED, period).peak.time - rise_time(r0)
+    expected = (period.shape - 1) * (period.shape - 2) * (math.pi / (r0 * found)) ** 2 / 6
+    what = "error of R0·t′ at γ = 3 and R0 = 4000, against (γ − 1)(γ − 2)·π²/(6c²)"
+    return [near(what, r0 * (found - true), expected, rtol=0.2)]
 
 
 def time_error(r0: float) -> float:

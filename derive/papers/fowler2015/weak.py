@@ -1,7 +1,7 @@
 """Equations (26)-(40) as printed: weak epidemics."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from derive.papers.fowler2015.model import EXPONENTIAL, FIXED, GAMMA, gamma
 from derive.papers.measurements import Convergence, Measurement, near
 from derive.proof import Step, lambdify
 from derive.proof.expressions import equation as Eq
+from derive.theory.caching import once
 from derive.theory.renewal import K, c, scaled_model, u, v, v0
 from derive.theory.symbols import I0, R0, S0, P, a, epsilon, kappa, t, t_p
 from derive.theory.weak import (
@@ -35,15 +36,21 @@ SHAPE = 4
 SEED = 1e-6
 EXCESSES = (0.2, 0.1, 0.05)
 SIR, SOPER, PEAKED = Exponential(1), Fixed(1), Gamma(1, SHAPE)
+NAMES: dict[Period, str] = {
+    SIR: "SIR",
+    SOPER: "fixed period",
+    PEAKED: f"gamma period of shape {SHAPE}",
+}
 
 
-@cache
+@once
 def _solved(excess: float, period: Period, seed: float = SEED) -> "Solution":
     from derive.solvers import renewal
 
     return renewal.solve(1 + excess, seed * excess**2, period)
 
 
+@once
 def _reference(excess: float, period: Period) -> dict[Any, Any]:
     """The solver's outbreak about its peak, as values for the symbols of the derivations."""
     solution, r0 = _solved(excess, period), 1 + excess
@@ -74,19 +81,23 @@ def _reference(excess: float, period: Period) -> dict[Any, Any]:
     }
 
 
+@once
+def _sides(step: Step, arguments: tuple[Any, ...]) -> list[Callable[..., Any]]:
+    return [lambdify(side, arguments) for side in step.equation.args]
+
+
 def _misfit(step: Callable[[], Step], period: Period, excess: float) -> float:
     """How far the solver's outbreak is from satisfying the step, relative to its left side."""
     values = _reference(excess, period)
-    left, right = (lambdify(side, list(values))(*values.values()) for side in step().equation.args)
+    left, right = (side(*values.values()) for side in _sides(step(), tuple(values)))
     return float(np.max(np.abs(left - right)) / np.max(np.abs(left)))
 
 
 def _in_excess(
     step: Callable[[], Step], what: str, order: int, period: Period = PEAKED
 ) -> Convergence:
-    name = {SIR: "SIR", SOPER: "fixed period", PEAKED: f"gamma period of shape {SHAPE}"}[period]
     error = partial(_misfit, step, period)
-    return Convergence(f"relative error in {what}, {name}", "ε", EXCESSES, error, order)
+    return Convergence(f"relative error in {what}, {NAMES[period]}", "ε", EXCESSES, error, order)
 
 
 def _at_the_start(name: str) -> Convergence:
@@ -127,6 +138,7 @@ _sir_curve, _soper_curve, _gamma_curve = (
     partial(weak_curve_for, period) for period in (EXPONENTIAL, FIXED, GAMMA)
 )
 _phase = (tau - tau_p) / kappa2
+_CENTRED = "Measured with the curve centred on the true peak. The time of that is tested in (40)."
 
 CLAIMS = [
     given("26", "R0 just above 1", Eq(R0, 1 + epsilon), lambda: slow_equations()["excess"]),
@@ -161,6 +173,7 @@ CLAIMS = [
         [Eq(U(0), -1), Eq(V(0), v0 / epsilon**2)],
         lambda: [riccati_equation()["U(0)"], slow_equations()["V(0)"]],
         _at_the_start("U(0)"),
+        note="From here to (40) the seed must be small beside ε², and not only beside 1.",
     ),
     asymptotic(
         "31",
@@ -189,6 +202,7 @@ CLAIMS = [
         Eq(U(tau), tanh(_phase)),
         _result("U"),
         _in_excess(_result("U"), "U", 1),
+        note=_CENTRED,
     ),
     asymptotic(
         "35",
@@ -196,6 +210,7 @@ CLAIMS = [
         Eq(u(t), 1 - epsilon * tanh(_phase.subs(tau, epsilon * t))),
         _result("u by tau"),
         _in_excess(_result("u by tau"), "u", 2),
+        note=_CENTRED,
     ),
     asymptotic(
         "36",
@@ -203,6 +218,7 @@ CLAIMS = [
         Eq(v(t), epsilon**2 / kappa2 * sech(_phase.subs(tau, epsilon * t)) ** 2),
         _result("v by tau"),
         _in_excess(_result("v by tau"), "v", 1),
+        note=_CENTRED,
     ),
     asymptotic(
         "37",
@@ -213,6 +229,7 @@ CLAIMS = [
         ],
         lambda: [_sir_curve(), _soper_curve()],
         [_in_excess(_sir_curve, "v", 1, SIR), _in_excess(_soper_curve, "v", 1, SOPER)],
+        note=_CENTRED,
     ),
     asymptotic(
         "38",
@@ -226,6 +243,7 @@ CLAIMS = [
         ),
         _gamma_curve,
         _in_excess(_gamma_curve, "v", 1),
+        note=_CENTRED,
     ),
     asymptotic(
         "39",

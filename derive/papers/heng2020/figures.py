@@ -7,6 +7,7 @@ import numpy as np
 
 from derive.papers.claims import Section, erratum, numeric
 from derive.papers.measurements import Measurement, above, below, near
+from derive.solvers.sir_peak import sir_peak
 from derive.theory.seir import SEIR
 
 if TYPE_CHECKING:
@@ -27,16 +28,25 @@ def _draws(count: int) -> tuple[Any, Any, Any]:
 @cache
 def _curves() -> tuple[Any, dict[str, Any], Any]:
     """The days, the four compartments and α, for each of Fig. 1's 100 models."""
-    from derive.solvers import ode
+    from scipy.integrate import solve_ivp
+
+    from derive.solvers.kinetics import with_values_bound
 
     latent, infectious, alpha = _draws(100)
-    days = np.outer(latent + infectious, SCALED_TIMES)
-    seeded = SEIR.with_initial(S=1 - SEED, E=0, I=SEED, R=0)
-    runs = [
-        ode.solve(seeded.with_values(beta=R0 / d, gamma=1 / d, sigma=1 / e), times, rtol=1e-7)
-        for e, d, times in zip(latent, infectious, days, strict=True)
-    ]
-    return days, {name: np.array([run[name] for run in runs]) for name in "SEIR"}, alpha
+    parameters = map(SEIR.symbol, ("beta", "gamma", "sigma"))
+    change = with_values_bound(SEIR, list(SEIR.rhs), [*SEIR.compartments, *parameters])
+    rates, generation = (R0 / infectious, 1 / infectious, 1 / latent), latent + infectious
+
+    def slope(_: float, state: Any) -> Any:
+        return np.ravel(generation * change(*state.reshape(4, -1), *rates))
+
+    # In scaled time all the models run equally long, and so are solved as one system.
+    names = [each.name for each in SEIR.compartments]
+    start = np.repeat([{"S": 1 - SEED, "I": SEED}.get(name, 0) for name in names], alpha.size)
+    span = SCALED_TIMES[[0, -1]]
+    states = solve_ivp(slope, span, start, "DOP853", SCALED_TIMES, rtol=1e-9, atol=1e-13).y
+    curves = dict(zip(names, states.reshape(4, alpha.size, -1), strict=True))
+    return np.outer(generation, SCALED_TIMES), curves, alpha
 
 
 def _spread(values: Any) -> float:
@@ -66,8 +76,14 @@ def _heights_differ() -> list[Measurement]:
 
 def _heights_follow_alpha() -> list[Measurement]:
     _, curves, alpha = _curves()
+    gap = np.abs(curves["I"].max(axis=1) / (alpha * sir_peak(R0, SEED)[1]) - 1).max()
+    times = {name: SCALED_TIMES[curves[name].argmax(axis=1)] for name in "EI"}
     return [
-        below("range over mean of the peak of I/α", _spread(curves["I"].max(axis=1) / alpha), 0.02),
+        *(
+            below(f"range over mean of the scaled time of {name}'s peak", _spread(when), 0.1)
+            for name, when in times.items()
+        ),
+        below("largest relative gap between the peak of I and α times the SIR model's", gap, 0.02),
         below(
             "range over mean of the peak of E/(1 − α)",
             _spread(curves["E"].max(axis=1) / (1 - alpha)),
@@ -91,6 +107,19 @@ def _draw_curves() -> "Figure":
     return figure
 
 
+def _draw_heights() -> "Figure":
+    from derive.analysis import style
+
+    _, curves, alpha = _curves()
+    figure, panels = style.panels(2, sharey=True)
+    for axes, (name, divisor) in zip(panels, (("I", 1), ("I/α", alpha)), strict=True):
+        runs = curves["I"].T / divisor
+        axes.plot(SCALED_TIMES, runs, color=style.COLOURS[2], linewidth=0.5, alpha=0.4)
+        axes.set(xlabel="scaled time αγt", title=f"{name} in Fig. 1's models")
+    panels[0].set(ylabel="share of the population")
+    return figure
+
+
 @cache
 def _peak_times() -> tuple[Any, Any, Any]:
     """R0, and for each seed the days to the peak and αγ times those, over 10,000 draws."""
@@ -103,8 +132,6 @@ def _peak_times() -> tuple[Any, Any, Any]:
 
 
 def _one_curve() -> list[Measurement]:
-    from derive.solvers.sir_peak import sir_peak
-
     def scatter(times: Any) -> float:
         trend = np.polynomial.Polynomial.fit(np.log(r0), np.log(times), 4)
         return float(np.std(np.log(times) - trend(np.log(r0))))
@@ -122,7 +149,6 @@ def _one_curve() -> list[Measurement]:
 
 def _draw_peak_times() -> "Figure":
     from derive.analysis import style
-    from derive.solvers.sir_peak import sir_peak
 
     r0, _, scaled = _peak_times()
     figure, axes = style.panels()
@@ -148,6 +174,8 @@ CLAIMS = [
             "collapse",
             "The heights of the I and E curves go nearly as α and 1 − α",
             _heights_follow_alpha,
+            figure=_draw_heights,
+            note="On an axis from 0 to 1, as in Fig. 1, the difference is easy to miss.",
         ),
         printed=(),
         finding="All four curves of Fig. 1 are said to nearly coincide in scaled time. Those of E "

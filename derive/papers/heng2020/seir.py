@@ -7,7 +7,7 @@ from sympy import Integral, exp, log
 from derive.papers.claims import Section, asymptotic, erratum, given, proved
 from derive.papers.heng2020 import checks
 from derive.papers.heng2020.sir import DIVERGES, WITHOUT_THE_SEED, ddS, dI, dS
-from derive.papers.measurements import Measurement, near
+from derive.papers.measurements import Measurement, above, between, near
 from derive.proof.expressions import equation as Eq
 from derive.theory.harko import (
     D,
@@ -37,30 +37,30 @@ GROWTH_RATE = Eq(Lambda, gamma * R0 * (I0 + alpha * S0) - alpha * gamma)
 _ln = log(S(t) / S0)
 
 
-def _cost_of_the_assumption() -> list[Measurement]:
-    """The reduced peak against the SEIR model's own, with equal periods."""
+def _errors_of_the_reduction(r0: float, share_of_seed: float = 1) -> tuple[float, float]:
+    """By how many per cent the reduced peak is too early and too high, with equal periods."""
     from derive.solvers import ode
     from derive.solvers.sir_peak import sir_peak
 
-    seed, found = checks.SEED, []
-    for r0, early, off in ((2, 21.5, 1), (4, 35, 4), (7, 46, 8)):
-        model = SEIR.with_values(beta=r0, gamma=1, sigma=1).with_initial(
-            S=1 - seed, I=seed, E=0, R=0
-        )
-        time, height = ode.solve(model, 40).peak(["I"])
-        reduced_time, reduced_height = sir_peak(r0, float(seed), 0.5)
-        found += [
-            near(
-                f"per cent too early at R0 = {r0}", 100 * (1 - reduced_time / time), early, atol=0.5
-            ),
-            near(
-                f"per cent too high at R0 = {r0}",
-                100 * (reduced_height / height - 1),
-                off,
-                atol=0.5,
-            ),
-        ]
-    return found
+    seed = checks.SEED
+    model = SEIR.with_values(beta=r0, gamma=1, sigma=1).with_initial(S=1 - seed, I=seed, E=0, R=0)
+    time, height = ode.solve(model, 200).peak(["I"])
+    reduced_time, reduced_height = sir_peak(r0, share_of_seed * float(seed), 0.5)
+    return float(100 * (1 - reduced_time / time)), float(100 * (reduced_height / height - 1))
+
+
+def _cost_of_the_assumption() -> list[Measurement]:
+    found = []
+    # R0 and the two errors, from a separate calculation.
+    for r0, *expected in ((2, 21.5, 1), (4, 35, 4), (7, 46, 8)):
+        errors = zip(("early", "high"), _errors_of_the_reduction(r0), expected, strict=True)
+        found += [near(f"per cent too {how} at R0 = {r0}", x, y, atol=0.5) for how, x, y in errors]
+    plain, settled = (_errors_of_the_reduction(1.1, share)[0] for share in (1, 0.5))
+    return [
+        *found,
+        above("per cent too early at R0 = 1.1", plain, 10),
+        between("the same, if (26) starts from α·I0", settled, 0, 3),
+    ]
 
 
 CLAIMS = [
@@ -69,6 +69,8 @@ CLAIMS = [
         "The stretch factor α",
         Eq(alpha, sigma / (sigma + gamma)),
         lambda: reduction()["alpha"],
+        note="The paper defines α so. Here it is found, as the factor by which the reduced "
+        "equation (19) differs from the SIR model's.",
     ),
     given(
         "15",
@@ -100,7 +102,9 @@ CLAIMS = [
         lambda: reduction()["assumption"],
         also=_cost_of_the_assumption,
         note="What follows is proved given this assumption, which is good only near R0 = 1. The "
-        "table compares the peak of (26) with the SEIR model's own, at α = 1/2 and I0 = 1e-4.",
+        "table compares the peak of (26) with the SEIR model's own, at α = 1/2, I0 = 1e-4 and "
+        "E0 = 0. The assumption also misses the first days, in which I falls to about α·I0, so an "
+        "error in the time remains even near R0 = 1.",
     ),
     proved(
         "19",
@@ -172,12 +176,13 @@ CLAIMS = [
     erratum(
         proved(
             "27",
-            "The time to the peak",
+            "The time to the peak of the reduced model",
             Eq(
                 alpha * gamma * delta_t,
                 Integral(1 / (s * (R0 * (s - S0 - I0 / alpha) - log(s / S0))), (s, S0, 1 / R0)),
             ),
             lambda: reduced_solution()["peak time"],
+            also=lambda: checks.reduced_peak_against_the_solver(reduced_solution(), HALF),
         ),
         printed=Eq(alpha * gamma * delta_t, WITHOUT_THE_SEED),
         finding=f"{DIVERGES} Keep I0, as (26) does; it enters as I0/α.",
@@ -220,6 +225,7 @@ CLAIMS = [
         "R0 from the true growth rate",
         Eq(R0, (1 + Lambda * D_latent) * (1 + Lambda * D)),
         lambda: exact_growth()["R0"],
+        also=lambda: checks.growth_against_scipy(exact_growth()["R0"]),
         note="For a small seed, (30) is this without the term Λ²·D·D′.",
     ),
 ]

@@ -108,7 +108,7 @@ def outer_solution(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     cases = d.substitute(surviving_share(new_cases)["V"], inner["U"], "Use the inner solution.")
     cases = d.substitute(afterwards(cases), {s: t - t0}, "All were infected at t₀.", name="V by F")
     by_tail = d.substitute(cases, period["tail"], "They recover as the density says.", name="V")
-    d.substitute(cases, period["head"], "Or count those who have not.", name="V by head")
+    d.substitute(cases, period["head"], "Or subtract those who have.", name="V by head")
     d.substitute(slope, by_tail, "The slope of φ.", name="slope")
     law = d.substitute(slope, [cases, period["F"]], "It is the survival, whose integral is Λ.")
     area = sp.cancel(law.rhs / Lambda(t - t0).diff(t)) * (Lambda(t - t0) - Lambda(0))

@@ -53,7 +53,8 @@ def peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     )
     growth = d.substitute(named, growth, "So the balance reads thus.", name="balance")
     found = d.apply(growth, lambda side: sp.log(side) / rate, "An implicit equation.", name="lag")
-    d.substitute(time, [found, initial_phase(new_cases)["t0"]], "Add t₀.", name="t_p")
+    rise = initial_phase(new_cases)["t0"]
+    d.add([time, found, rise], "Add t₀.", form=equation(t_p, rise.rhs + found.rhs), name="t_p")
     height = d.define(P, V(t_p), "The peak prevalence.")
     height = d.substitute(height, [curve, time], "Evaluate the curve there.")
     d.add(
@@ -91,7 +92,7 @@ def gamma_peak(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     growth = d.solve(balance, sp.exp(c), "Solve for the exponential.")
     implicit = d.apply(growth, sp.log, "An implicit equation for c.", name="c")
 
-    ratio, ell = sp.symbols("rho ell", positive=True)
+    ratio, ell = sp.symbols("C L", positive=True)
     logs = [
         d.define(R0, sp.exp(ell), "Now let even ln R0 be large."),
         d.define(c, ratio * ell, "Compare c with it."),

@@ -61,9 +61,14 @@ def initial_phase(new_cases: sp.Expr = MASS_ACTION) -> Derivation:
     """Exponential growth, while nearly everybody is susceptible."""
     model, scales, growth = scaled_model(new_cases), shares(new_cases), growth_equation(new_cases)
     d = Derivation("The initial phase", variables=[t])
-    trial = d.substitute(
-        growth["trial"], [scales["u"], model["v0"]], "The seed grows at the rate λ."
+    loss, rest = R0 - growth["trial"].rhs, sp.Function("rho", real=True)
+    trial = d.define(
+        u(t),
+        R0 - loss * (1 + delta * rest(t)),
+        "The seed grows at the rate λ. Early recoveries alter its size by a share of order δ.",
     )
+    trial = d.series(trial, delta, 1, "Neglect that.")
+    trial = d.substitute(trial, [scales["u"], model["v0"]], "In shares of the population.")
     early = d.solve(trial, U(t), "The susceptible share.", form=sp.expand, name="early")
     brief = d.change_variable(growth["growth"], a, b / lam, "Only ages of order 1/λ count.")
     rate = d.series(brief, lam, 1, "Hardly anybody recovers so soon.", about=sp.oo, name="lambda")
