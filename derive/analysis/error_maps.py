@@ -90,6 +90,9 @@ class ErrorMap:
             drawn = axes.pcolormesh(*cells, error, norm=bands, cmap=shades)
             axes.set(ylabel=_AXIS_NAMES.get(str(self.parameter), self.parameter), title=self.name)
             axes.grid(False)
+            if self.values.size <= 8:
+                axes.set_yticks(self.values, [f"{value:.3g}" for value in self.values])
+                axes.set_yticks([], minor=True)
         ticks = [r for r in _TICKS if self.r0[0] - 1e-9 <= r <= self.r0[-1] + 1e-9] or self.r0[
             [0, -1]
         ]

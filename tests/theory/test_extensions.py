@@ -92,11 +92,7 @@ def test_the_results_do_not_survive_a_change_of_model(derive_it):
 
 def test_the_small_term_moves_with_the_model():
     flows = [("S", "E", "beta*I*S"), ("E", "I", "2*sigma*E"), ("I", "R", "gamma*I")]
-    faster = CompartmentModel(flows)
-    try:
-        moved = slow.inertia_equation(faster)["p"].rhs
-    except StepError:
-        moved = sp.S.Zero
+    moved = slow.inertia_equation(CompartmentModel(flows))["p"].rhs
     assert check(moved, slow.alpha * (1 - slow.alpha)).status == "refuted"
 
 

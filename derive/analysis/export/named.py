@@ -42,7 +42,7 @@ def weak(infectious: Any, latent: Any, order: int | None) -> Recipe:
         f"the weak series to order {series.order} (extensions:weak-series), whose first order is "
         "the sech² of Fowler & Hollingsworth (2015)",
         f"R0 a little above 1 and I0 far below (R0 - 1)². The relative error goes as "
-        f"(R0 - 1)^{series.order}, and the series diverges beyond R0 = 2 at the latest.",
+        f"(R0 - 1)^{series.order}, and for SIR the series diverges beyond R0 = 2.",
         [Function(f"weak_{name}", *result, steps) for name, result in results.items()],
         as_statements(steps[:1]) + as_statements(steps[1:], exact=False),
         notes=[described(infectious or ANY, latent)],

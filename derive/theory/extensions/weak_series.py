@@ -147,7 +147,7 @@ def weak_series(
     >>> sp.factor(series.peak_prevalence)
     epsilon**2*(3*epsilon**2 - 4*epsilon + 6)/(12*(epsilon + 1))
 
-    The series diverges beyond R0 = 2 at the latest, and sooner for a widely spread period.
+    For SIR the series diverges beyond R0 = 2, and a widely spread period does worse.
     """
     order = checked_order(order, 1, HIGHEST_ORDER)
     powers = range(1, order + 1)
