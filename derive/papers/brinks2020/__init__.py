@@ -9,7 +9,7 @@ PAPER = Paper(
     "R. Brinks and A. Hoyer, Numerical considerations about the SIR epidemic model with infection "
     "age, preprint (2020).",
     [
-        Section("The model and its reduction", equations.CLAIMS, cost=2),
-        Section("The algorithm and the example", [*algorithm.CLAIMS, *example.CLAIMS], cost=3),
+        Section("The model and its reduction", equations.CLAIMS, cost=0.5),
+        Section("The algorithm and the example", [*algorithm.CLAIMS, *example.CLAIMS], cost=1.5),
     ],
 )

@@ -282,4 +282,4 @@ CLAIMS = [
     ),
 ]
 
-SECTION = Section("The model and its growth rate", CLAIMS, cost=5)
+SECTION = Section("The model and its growth rate", CLAIMS, cost=7)

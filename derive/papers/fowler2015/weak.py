@@ -266,4 +266,4 @@ CLAIMS = [
     ),
 ]
 
-SECTION = Section("Weak epidemics", CLAIMS, cost=6)
+SECTION = Section("Weak epidemics", CLAIMS, cost=3)

@@ -230,4 +230,4 @@ CLAIMS = [
     ),
 ]
 
-SECTION = Section("The SEIR model", CLAIMS, cost=6)
+SECTION = Section("The SEIR model", CLAIMS, cost=5)
