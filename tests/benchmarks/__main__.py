@@ -39,6 +39,8 @@ def main() -> int:
         parser.error("--write replaces every row, so it needs a full run")
 
     rows = []
+    busy = hasattr(os, "getloadavg") and os.getloadavg()[0] > (os.cpu_count() or 1)
+    caution = " Other work kept every core busy, so the wall times mean little." if busy else ""
     with tempfile.TemporaryDirectory() as cache:
         # Set before NumPy and Numba load: no hidden threads, and compile times from nothing.
         os.environ.update(OMP_NUM_THREADS="1", DERIVE_CACHE_DIR=cache, NUMBA_CACHE_DIR=cache)
@@ -47,7 +49,7 @@ def main() -> int:
                 for row in import_module(name).rows():
                     print("  ".join(row.cells()), file=sys.stderr)
                     rows.append(row)
-    report = f"{machine()}\n\n{tables(rows)}\n"
+    report = f"{machine()}{caution}\n\n{tables(rows)}\n"
     print(report)
     if arguments.write:
         from derive.analysis.files import write_atomically

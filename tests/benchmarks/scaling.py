@@ -33,12 +33,13 @@ def scaling(name, sweep, count):
         # Equal work on both sides, in turn, so that a busy spell favours neither.
         works = (lambda: [sweep(part) for part in tenths], lambda: sweep(large))
         ten, long = np.min([[timed(work, 1)[0] for work in works] for _ in range(3)], axis=0)
+        alone, _ = timed(lambda: sweep(large), repeat=2, clock=time.perf_counter)
     yield Figure(
         f"{name}: time for {count:,} sets, over that for a tenth", 10 * long / ten, "×", 12
     )
 
     both, _ = timed(lambda: sweep(large), repeat=2, clock=time.perf_counter)
-    yield Figure(f"{name}: speed-up from the second core", long / both, "×")
+    yield Figure(f"{name}: speed-up from the second core", alone / both, "×")
 
     tracemalloc.start()
     sweep(large)
