@@ -9,7 +9,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import sympy as sp
 
@@ -44,7 +44,7 @@ class Link:
     target: str
 
 
-Inline = str | Strong | Link | sp.Basic
+Inline: TypeAlias = str | Strong | Link | sp.Basic
 
 
 def _escape_markdown(text: str, flavour: Flavour) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.printing.latex import LatexPrinter
+from sympy.printing.latex import LatexPrinter, greek_letters_set, modifier_dict
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
 
 # Roughly how many characters of mathematics fit across a page.
@@ -73,7 +73,7 @@ def escape_latex(text: str) -> str:
             return " "
         if character.isascii() and character.isprintable():
             return character
-        letter, *marks = unicodedata.normalize("NFD", character)
+        letter, *marks = list(unicodedata.normalize("NFD", character))
         if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
             return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
         return f"(U+{ord(character):04X})"
@@ -98,6 +98,30 @@ def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:
     return [first, *(term for term in terms if term is not first)]
 
 
+def _is_mathematical(name: str) -> bool:
+    """Whether SymPy's reading of the name, with scripts and accents, compiles and is faithful."""
+    if not re.fullmatch(r"[^\W_]+'*(_[\w,+*-]+)?(\^[\w+*-]+)?", re.sub(r"[^\0-\x7f]", "x", name)):
+        return False
+    parts = re.split(r"[_^]", name)
+    # SymPy reads xdot as a dotted x, and so germ as an upright ge.
+    stems = [
+        part[: -len(accent)].lower()
+        for part in (part.rstrip("0123456789") for part in parts)
+        for accent in modifier_dict
+        if part.lower().endswith(accent)
+    ]
+    two_superscripts = "'" in name and "^" in name
+    accented_words = any(len(stem) > 1 and stem not in greek_letters_set for stem in stems)
+    return all(parts) and not two_superscripts and not accented_words
+
+
+def _with_sealed_exponent(factor: sp.Expr) -> sp.Expr:
+    """SymPy's printer runs `simplify` on a negative exponent, which takes seconds on a long one."""
+    if isinstance(factor, sp.exp) and sp.count_ops(factor.exp) > 10:
+        return sp.exp(sp.UnevaluatedExpr(factor.exp), evaluate=False)
+    return factor
+
+
 class _Printer(LatexPrinter):
     """Blackboard habits: primes for derivatives, ln, and no needless leading minus sign."""
 
@@ -111,10 +135,17 @@ class _Printer(LatexPrinter):
                 if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
                     rest = sp.Mul(*(each for each in expr.args if each is not factor))
                     if not rest.is_number:
-                        return str(super()._print_Mul(sp.Mul(-rest, -factor)))
+                        expr = sp.Mul(-rest, -factor)
+                        break
+        if expr.is_Mul:
+            expr = sp.Mul._from_args([_with_sealed_exponent(factor) for factor in expr.args])
         return str(super()._print_Mul(expr))
 
     def _name(self, name: str) -> str:
+        if not _is_mathematical(name):
+            if re.fullmatch(r"\w+", name, re.ASCII):
+                return rf"\mathrm{{{escape_latex(name)}}}"
+            return rf"\text{{{escape_latex(name)}}}"
         if name.isascii():
             return str(self._deal_with_super_sub(name))
         spelled = "".join(
@@ -138,7 +169,8 @@ class _Printer(LatexPrinter):
     def _print_Derivative(self, expr: sp.Basic) -> str:
         if primed := _primed(expr):
             name, order, at = primed
-            return self._call(self._name(name) + "'" * order, [at])
+            name = self._name(name)
+            return self._call((f"{{{name}}}" if "^" in name else name) + "'" * order, [at])
         if isinstance(expr, sp.Subs):
             return str(super()._print_Subs(expr))
         return str(super()._print_Derivative(expr))
@@ -191,7 +223,8 @@ def _pieces(expression: sp.Basic) -> list[tuple[str, float]]:
     if expression.is_Add:
         for term in _positive_first(expression.as_ordered_terms()):
             negative = term.could_extract_minus_sign()
-            (first, size), *rest = _pieces(-term if negative else term)
+            term = -term if negative else term
+            (first, size), *rest = bracketed(term) if term.is_Add else _pieces(term)
             sign = "{} - " if negative else "{} + " if pieces else ""
             pieces += [(sign + first, size + 2), *rest]
         return pieces
@@ -202,9 +235,12 @@ def _pieces(expression: sp.Basic) -> list[tuple[str, float]]:
         *rest, (last, size) = bracketed(expression.base)
         return [*rest, (f"{last}^{{{latex(expression.exp)}}}", size + 1)]
     for factor in expression.as_ordered_factors():
-        pieces += (
-            [("-", 1)] if factor == -1 else bracketed(factor) if factor.is_Add else _pieces(factor)
+        (first, size), *rest = (
+            bracketed(factor) if factor.is_Add or factor.has(sp.Sum, sp.Mod) else _pieces(factor)
         )
+        # Side by side, 2 and 3^x would read as 23^x.
+        dot = r"\cdot " if pieces and first[0].isdigit() else ""
+        pieces += [("-", 1)] if factor == -1 else [(dot + first, size), *rest]
     return pieces
 
 
@@ -251,6 +287,7 @@ def drawn(statement: sp.Basic, exact: bool, width: int) -> str:
     if isinstance(statement, sp.Rel):
         statement = statement.func(*map(_with_primes, statement.args), evaluate=False)
     picture = str(sp.pretty(statement, use_unicode=True, wrap_line=False))
-    if max(map(len, picture.splitlines())) > width:
+    which_sign_is_unclear = not exact and picture.count(" = ") > 1
+    if which_sign_is_unclear or max(map(len, picture.splitlines())) > width:
         return one_line(statement, exact)
     return picture if exact else picture.replace(" = ", " ≈ ", 1)

@@ -7,11 +7,12 @@ import sympy as sp
 
 from derive import Derivation
 from derive.proof.document import Document, Formula, Heading, Paragraph, Table
-from derive.proof.typesetting import displayed
+from derive.proof.typesetting import displayed, latex
 
 x, k = sp.symbols("x k", real=True)
 f = sp.Function("f")
 HOSTILE = r"<script>a</script> \input{x} $5 & 10% #1 *b* [c](d) a_b | ~^ β₀ ≤ R‴ é 感"
+NAMES = ["_E__1", "E_", "a__b", "_", "β__1", "a%b", r"\input{x}", "a^b^c", "D'^*", "S^*", "C_a,b"]
 
 
 @pytest.fixture
@@ -53,6 +54,9 @@ def test_a_long_formula_is_broken_into_lines_and_loses_no_term():
 def test_latex_compiles(derivation, tmp_path):
     long = Formula(sp.Eq(sp.Symbol("β_1"), sum(sp.symbols("c_10:50"))), 3)
     document = Document(derivation.document(), Paragraph(HOSTILE), Table(["a"], [[HOSTILE]]), long)
+    for name in NAMES:
+        symbol, call = sp.Symbol(name), sp.Function(name)(x)
+        document.add(Formula(sp.Symbol("A_1") * symbol**2 + call.diff(x) + call**2))
     (tmp_path / "steps.tex").write_text(document.latex(standalone=True))
     command = ["pdflatex", "-halt-on-error", "steps.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
@@ -72,3 +76,34 @@ def test_latex_compiles(derivation, tmp_path):
 )
 def test_signs_are_tidied_without_changing_the_value(expression, source):
     assert displayed(expression) == source
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        ("_E__1", r"\mathrm{\_E\_\_1}"),
+        ("local", r"\mathrm{local}"),
+        ("beta_local", r"\mathrm{beta\_local}"),
+        ("a%b", r"\text{a\%b}"),
+        ("xdot", r"\dot{x}"),
+        ("beta_1", r"\beta_{1}"),
+        ("S^*", "S^{*}"),
+    ],
+)
+def test_a_name_is_printed_whole(name, source):
+    assert latex(sp.Symbol(name)) == source
+
+
+def test_breaking_a_line_keeps_brackets_and_keeps_numbers_apart():
+    long = sum(sp.symbols("c_10:50"))
+    assert r"- \Bigl[c_{10}" in displayed(
+        sp.Add(x, sp.Mul(-1, long, evaluate=False), evaluate=False)
+    )
+    assert r"2 \cdot 3^{x}" in displayed(2 * 3**x * long)
+
+
+def test_printing_a_long_exponent_simplifies_nothing(monkeypatch):
+    rates = sp.symbols("c_1:14", positive=True)
+    monkeypatch.delattr(sp.Expr, "is_constant")
+    source = latex(-x * sp.exp(-sum(rates)) / k)
+    assert source == rf"- \frac{{x e^{{{latex(-sum(rates))}}}}}{{k}}"
