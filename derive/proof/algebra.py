@@ -1,16 +1,18 @@
 """The algebraic rules: substituting and solving."""
 
 from collections.abc import Callable, Mapping, Sequence, Set
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derive.proof.checking import Condition, check
-from derive.proof.conditions import finite, nonzero, require_equal
+from derive.proof.conditions import finite, nonzero, refuse_outside, require_equal
 from derive.proof.expressions import (
     carry_out_derivatives,
     masks,
+    may_jump,
     outermost,
     put,
     put_function,
@@ -35,7 +37,14 @@ def replacement(old: sp.Basic, new: sp.Basic, variables: Set[sp.Basic]) -> Repla
     if isinstance(old, AppliedUndef) and _are_variables(
         [x for x in old.args if not x.is_number], variables
     ):
-        return lambda expression: put_function(expression, old, new)
+
+        def replace_calls(expression: sp.Basic) -> sp.Basic:
+            for call in expression.atoms(old.func):
+                for variable, value in zip(old.args, call.args, strict=False):
+                    refuse_outside(variable, [value] * (value.is_number and variable.is_Symbol), ())
+            return put_function(expression, old, new)
+
+        return replace_calls
     if isinstance(old, sp.Derivative) and is_general(old.expr, variables):
         return lambda expression: _put_derivative(expression, old, new)
     general = old.free_symbols & variables
@@ -46,10 +55,20 @@ def replacement(old: sp.Basic, new: sp.Basic, variables: Set[sp.Basic]) -> Repla
         hidden = {node: stand_in(node) for node in slopes if node != old and not old.has(node)}
         # By way of a symbol, since `subs` also finds x·y in x·y·z, but balks at integrals in `new`.
         place = sp.Dummy()
-        masked = expression.xreplace(hidden).xreplace({old: place}).subs(old, place)
+        masked = expression.xreplace(hidden).xreplace({old: place})
+        # It also takes exp(z/2) for √exp(z), across the branch cut, so its work is checked.
+        with suppress(ValueError):
+            found = masked.subs(old, place)
+            if found == masked or _undoes(found, masked, {place: old}):
+                masked = found
         return unmask(masked, hidden).xreplace({place: new})
 
     return replace
+
+
+def _undoes(changed: sp.Basic, original: sp.Basic, back: Mapping[sp.Basic, sp.Basic]) -> bool:
+    changed, original = changed.xreplace(back), original.xreplace(back)
+    return changed == original or bool(check(changed, original))
 
 
 def is_general(call: sp.Basic, variables: Set[sp.Basic]) -> bool:
@@ -161,7 +180,8 @@ def solve_for(
     value = unmask(roots[0], hidden)
     require_equal(plain.subs(symbol, roots[0]), sp.S.Zero, assuming, "the root does not fit")
     conditions = finite(value) + ([] if where is None else [where])
-    monotone = symbol.is_real and not finite(top) and (slope.is_positive or slope.is_negative)
+    steady = slope.is_positive or slope.is_negative
+    monotone = symbol.is_real and steady and not may_jump(top, symbol)
     every_root_found = top.is_polynomial(symbol) and sp.degree(top, symbol) <= 2 and not proposed
     if every_root_found:
         conditions += nonzero(unmask(sp.factor(sp.LC(top, symbol)), hidden))

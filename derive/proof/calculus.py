@@ -6,11 +6,12 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derive.proof.checking import CONVERGENCE, Condition, check
-from derive.proof.conditions import finite, nonzero, require_equal
+from derive.proof.conditions import finite, nonzero, require_equal, within
 from derive.proof.expressions import (
     carry_out_derivatives,
     drop_empty_integrals,
     masks,
+    may_jump,
     outermost,
     put,
     put_function,
@@ -20,6 +21,8 @@ from derive.proof.expressions import (
 from derive.proof.limits import SMOOTH, limit
 from derive.proof.sampling import BRIEF, compare
 from derive.proof.step import StepError
+
+_CONTINUOUS = "the antiderivative is continuous on the range"
 
 
 def derivative(
@@ -46,6 +49,9 @@ def value_at(
     explicit = not any(variable in node.free_symbols for node in outermost(expression))
     if explicit and (end.is_infinite or value.has(sp.nan, sp.zoo)):
         return limit(expression, variable, end, side, assuming)[0]
+    if end.is_infinite and variable in expression.xreplace(masks(expression)).free_symbols:
+        # Neither ∞·f(∞) nor 0·f(∞) says what the product tends to.
+        return sp.Limit(expression, variable, end)
     return value
 
 
@@ -87,8 +93,8 @@ def integral(
     )
     if primitive == 0:
         left = expression
-    elif finite(primitive) or primitive.has(sp.log, sp.atan, sp.tan):
-        conditions.append("the antiderivative is continuous on the range")
+    elif may_jump(primitive, variable):
+        conditions.append(_CONTINUOUS)
     total = value_at(primitive, variable, high, assuming, "-")
     total -= value_at(primitive, variable, low, assuming, "+")
     if left != 0:
@@ -103,6 +109,20 @@ def integral(
     return total, conditions
 
 
+def _as_laplace_transform(node: sp.Expr) -> tuple[sp.Expr, list[sp.Basic]] | None:
+    """∫ g(a)·exp(−c·a) da for c > 0, where SymPy would ask each term of c to be positive."""
+    variable = node.variables[0]
+    factors = sp.Mul.make_args(node.function)
+    exponent = sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp)))
+    rate, positive = -exponent.diff(variable), sp.Dummy(positive=True)
+    if not isinstance(node, sp.Integral) or rate.has(variable) or not rate.is_real or rate == 0:
+        return None
+    rest = sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp)))
+    integrand = rest * sp.exp(exponent.subs(variable, 0) - positive * variable)
+    value = sp.integrate(integrand, *node.limits)
+    return None if value.has(sp.Piecewise) else (value.subs(positive, rate), [rate > 0])
+
+
 def closed_form(node: sp.Expr, assuming: Sequence[sp.Basic]) -> tuple[sp.Expr, list[Condition]]:
     """SymPy's value of a definite integral or sum, which quadrature or summation must confirm."""
     hidden = {
@@ -111,7 +131,9 @@ def closed_form(node: sp.Expr, assuming: Sequence[sp.Basic]) -> tuple[sp.Expr, l
         if not part.free_symbols & set(node.variables)
     }
     plain = node.xreplace(hidden)
-    value, conditions = plain.doit(), []
+    value, conditions = plain.doit(), list[sp.Basic]()
+    if value.has(sp.arg) and (transform := _as_laplace_transform(plain)):
+        value, conditions = transform
     if isinstance(value, sp.Piecewise) and value.args[-1].expr.has(node.func):
         value, convergence = value.args[0]
         conditions = [convergence]
@@ -133,22 +155,43 @@ def by_parts(
     node: sp.Integral, u: sp.Expr, v: sp.Expr, assuming: Sequence[sp.Basic]
 ) -> tuple[sp.Expr, list[Condition]] | None:
     """[u·v] − ∫ u′·v, if the integral is ∫ u·v′."""
-    variable, low, high = node.limits[-1]
-    if len(node.limits) > 1 or not check(node.function, u * v.diff(variable), assuming=assuming):
+    if len(node.limits) > 1 or len(node.limits[0]) != 3:
+        return None
+    variable, low, high = node.limits[0]
+    if not check(node.function, u * v.diff(variable), assuming=assuming):
         return None
     ends = value_at(u * v, variable, high, assuming, "-") - value_at(
         u * v, variable, low, assuming, "+"
     )
     rest = carry_out_derivatives(u.diff(variable) * v)
     conditions: list[Condition] = [SMOOTH, CONVERGENCE, *finite(u * v)]
+    conditions += [_CONTINUOUS] * may_jump(u * v, variable)
     return ends - (sp.Integral(rest, node.limits[-1]) if rest != 0 else 0), conditions
 
 
 def transform_integrals(
-    expression: sp.Basic, old: sp.Symbol, formula: sp.Expr, new: sp.Symbol
-) -> sp.Basic:
+    expression: sp.Basic,
+    old: sp.Symbol,
+    formula: sp.Expr,
+    new: sp.Symbol,
+    assuming: Sequence[sp.Basic],
+) -> tuple[sp.Basic, list[Condition]]:
     """Substitute old = formula(new) in the integrals over old. The formula must be monotone."""
     jacobian = formula.diff(new)
+    conditions: list[Condition] = []
+
+    def preimage(end: sp.Expr, inverse: sp.Expr, side: str) -> sp.Expr:
+        """The value of the new variable at which the formula takes the old one to this end."""
+        value = sp.limit(inverse, old, end, side)
+        outside = new.is_nonnegative and value.is_extended_negative
+        if not (outside or value.has(sp.Limit, sp.AccumBounds, sp.nan, sp.zoo, sp.I)):
+            back = sp.limit(formula, new, value) if value.is_number else formula.subs(new, value)
+            if back == end or (end.is_finite and check(back, end, assuming=assuming)):
+                conditions.extend(within(new, [value]))
+                if value.has(sp.log) and not value.is_extended_real:
+                    conditions.append(sp.Contains(value, sp.S.Reals, evaluate=False))
+                return value
+        raise StepError(f"{formula} is not known to reach {end}, an end of the range")
 
     def transform(node: sp.Integral) -> sp.Expr:
         if len(node.limits) > 1 or len(node.limits[0]) != 3 or new in node.free_symbols:
@@ -156,22 +199,21 @@ def transform_integrals(
         steady = jacobian.is_positive or jacobian.is_negative or not jacobian.has(new)
         free = sp.Dummy(real=True)
         inverses = sp.solve(formula.subs(new, free) - old, free)
-        if not steady or len(inverses) != 1 or any(pole.has(new) for pole in finite(formula)):
+        if len(inverses) > 1 and new.is_nonnegative:
+            inverses = [each for each in inverses if not each.could_extract_minus_sign()]
+        if not steady or len(inverses) != 1 or may_jump(formula, new):
             raise StepError(f"{formula} is not known to be monotone and continuous in {new}")
-        ends = [sp.limit(inverses[0], old, end) for end in node.limits[0][1:]]
-        if any(
-            end.has(sp.Limit, sp.nan, sp.zoo) or (new.is_nonnegative and end.is_extended_negative)
-            for end in ends
-        ):
-            raise StepError(f"the range does not map into the values that {new} may take")
+        _, low, high = node.limits[0]
+        ends = [preimage(low, inverses[0], "+"), preimage(high, inverses[0], "-")]
         integrand = put(node.function, {old: formula}) * jacobian
         if jacobian.is_negative:
             integrand, ends = -integrand, ends[::-1]
         return sp.Integral(integrand, (new, *ends))
 
-    return expression.replace(
+    transformed = expression.replace(
         lambda node: isinstance(node, sp.Integral) and old in node.variables, transform
     )
+    return transformed, conditions
 
 
 def ode_solution(
@@ -182,6 +224,8 @@ def ode_solution(
     assuming: Sequence[sp.Basic],
 ) -> tuple[sp.Expr, list[Condition]]:
     """A solution that is proved, by substitution, to meet the equation and the initial values."""
+    if not isinstance(unknown, AppliedUndef):
+        raise TypeError(f"the unknown is a function at its variables, such as x(t), not {unknown}")
     if proposed is not None:
         candidates = [proposed]
     else:

@@ -1,22 +1,26 @@
 """`check`: is a equal to b?"""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, TypeAlias
 
 import sympy as sp
+from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from derive.proof.deadline import TimeLimitExceeded, time_limit
 from derive.proof.evaluation import Point, TrialFunction
 from derive.proof.expressions import as_sympy, carry_out_derivatives, denominators, masks, put
-from derive.proof.normal_forms import generators, normal_forms
+from derive.proof.normal_forms import generators, normal_forms, numerators
 from derive.proof.sampling import BRIEF, Comparison, compare, points, vanishes_on_a_region
 
 Status = Literal["proved", "refuted", "numeric", "undecided"]
 # A relation that must hold, or words where there is no formula for it.
-Condition = sp.Basic | str
+Condition: TypeAlias = sp.Basic | str
 
 CONVERGENCE = "the integrals converge"
+SUMMABLE = "the series converge"
+SIGNS = {"positive": sp.Gt, "negative": sp.Lt, "nonnegative": sp.Ge, "nonpositive": sp.Le}
 # How SymPy gives up.
 SYMPY_FAILURES = (NotImplementedError, RecursionError, sp.PoleError, sp.polys.BasePolynomialError)
 _WEAKEST_FIRST: tuple[Status, ...] = ("refuted", "undecided", "numeric", "proved")
@@ -69,6 +73,9 @@ def check(a: Any, b: Any, *, assuming: Any = (), timeout: float = 10) -> Verdict
     a, b = as_sympy(a), as_sympy(b)
     given = assuming if isinstance(assuming, list | tuple | set) else [assuming]
     conditions = [part for each in given for part in sp.And.make_args(as_sympy(each))]
+    for condition in conditions:
+        if not isinstance(condition, sp.Rel | BooleanFunction | BooleanAtom):
+            raise TypeError(f"assuming= takes relations such as x > 0, not {condition}")
     # The best verdict so far, which stands if time runs out.
     reached = [Verdict("undecided", "neither a proof nor a counter-example was found")]
     try:
@@ -109,15 +116,25 @@ def _check_relations(a: Any, b: Any, assuming: list[sp.Basic], undecided: Verdic
     a, b = (side.reversed if isinstance(side, sp.Lt | sp.Le) else side for side in (a, b))
     if a.func != b.func:
         return Verdict("refuted", f"one relation is {a.rel_op} and the other {b.rel_op}", {})
-    if a.lhs == b.lhs:
+    if a.lhs == b.lhs != 0:
         return _check_objects(a.rhs, b.rhs, assuming, [undecided])
     if a.lhs.is_Matrix != a.rhs.is_Matrix or b.lhs.is_Matrix != b.rhs.is_Matrix:
         return undecided
     first = _check_objects(a.lhs - a.rhs, b.lhs - b.rhs, assuming, [undecided])
-    if first or not isinstance(a, sp.Eq | sp.Ne):
-        return first
-    second = _check_objects(a.lhs - a.rhs, b.rhs - b.lhs, assuming, [undecided])
-    return max(first, second, key=lambda verdict: _WEAKEST_FIRST.index(verdict.status))
+    if not first and isinstance(a, sp.Eq | sp.Ne):
+        second = _check_objects(a.lhs - a.rhs, b.rhs - b.lhs, assuming, [undecided])
+        first = max(first, second, key=lambda verdict: _WEAKEST_FIRST.index(verdict.status))
+    if first.status == "refuted" and a.is_Equality and _are_multiples(a.lhs - a.rhs, b.lhs - b.rhs):
+        return Verdict("undecided", "one is a multiple of the other: multiply or divide first")
+    return first
+
+
+def _are_multiples(a: sp.Expr, b: sp.Expr) -> bool:
+    """Whether the two have one numerator, up to a number, and so the same zeros."""
+    if a.is_Matrix or a.has(sp.Float) or b.has(sp.Float):
+        return False
+    first, second = numerators(a, b)
+    return bool(first and second and first.monic() == second.monic())
 
 
 def _check_scalars(a: Any, b: Any, assuming: list[sp.Basic], reached: list[Verdict]) -> Verdict:
@@ -140,6 +157,7 @@ def _check_scalars(a: Any, b: Any, assuming: list[sp.Basic], reached: list[Verdi
             return Verdict("undecided", f"a side divides by {pole}, which is zero on the domain")
     needed: tuple[Condition, ...] = tuple(sp.Ne(pole, 0, evaluate=False) for pole in poles)
     needed += (CONVERGENCE,) * sides.has(sp.Integral)
+    needed += (SUMMABLE,) * any(total.has(sp.oo, -sp.oo) for total in sides.atoms(sp.Sum))
     if a == b:
         return Verdict("proved", "the two sides are the same", conditions=needed)
 
@@ -198,9 +216,25 @@ def _use_equalities(sides: sp.Tuple, assuming: list[sp.Basic]) -> tuple[sp.Tuple
             for symbol, value in (condition.args, condition.args[::-1]):
                 if symbol.is_Symbol and not value.has(symbol):
                     rest = [put(c, {symbol: value}) for c in assuming if c is not condition]
-                    rest += [value > 0] if symbol.is_positive else []
+                    rest += _keeps_assumptions(symbol, value)
                     return _use_equalities(put(sides, {symbol: value}), rest)
     return sides, [condition for condition in assuming if condition is not sp.true]
+
+
+def _keeps_assumptions(symbol: sp.Symbol, value: sp.Expr) -> list[sp.Basic]:
+    """Conditions, which sampling can test, for the value to be one that the symbol may take."""
+    tests: dict[str, Callable[[], sp.Basic]] = {
+        "real": lambda: sp.Eq(sp.im(value), 0),
+        "integer": lambda: sp.Eq(sp.frac(value), 0),
+        "nonzero": lambda: sp.Ne(value, 0),
+        **{fact: partial(relation, value, 0, evaluate=False) for fact, relation in SIGNS.items()},
+    }
+    known = symbol.assumptions0
+    return [
+        test()
+        for fact, test in tests.items()
+        if known.get(fact) and not getattr(value, f"is_{fact}")
+    ]
 
 
 def _check_rounded(sides: sp.Tuple, assuming: list[sp.Basic]) -> Verdict:

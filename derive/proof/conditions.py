@@ -6,9 +6,9 @@ from functools import lru_cache
 import sympy as sp
 from sympy.polys.groebnertools import groebner
 
-from derive.proof.checking import Condition, check
+from derive.proof.checking import SIGNS, Condition, check
 from derive.proof.expressions import OPAQUE, denominators, masks, outermost, put
-from derive.proof.normal_forms import numerators
+from derive.proof.normal_forms import generators, numerators
 from derive.proof.sampling import vanishes_on_a_region
 from derive.proof.step import STARTING_RULES, Step, StepError
 
@@ -34,7 +34,7 @@ def nonzero(expression: sp.Expr) -> list[Condition]:
     return finite(1 / expression)
 
 
-def finite(expression: sp.Basic) -> list[Condition]:
+def finite(expression: sp.Basic) -> list[sp.Basic]:
     """That no denominator of the expression vanishes."""
     return [sp.Ne(factor, 0, evaluate=False) for factor in denominators(expression)]
 
@@ -43,28 +43,26 @@ def membership(symbol: sp.Basic, value: sp.Expr) -> list[Condition]:
     """That the value meets the symbol's assumptions, on which earlier steps may have relied."""
     if symbol.is_Matrix or value.is_Matrix:
         return []
-    for fact in (
-        "positive",
-        "negative",
-        "nonnegative",
-        "nonpositive",
-        "real",
-        "integer",
-        "nonzero",
-    ):
+    for fact in (*SIGNS, "real", "integer", "nonzero", "even", "odd"):
         if getattr(symbol, f"is_{fact}") and getattr(value, f"is_{fact}") is False:
             raise StepError(
                 f"{symbol} is declared {fact}, and {value} is not. "
                 "Take a limit, or declare it with fewer assumptions"
             )
-    signs = {"positive": sp.Gt, "negative": sp.Lt, "nonnegative": sp.Ge, "nonpositive": sp.Le}
     needed: list[Condition] = []
-    fact = next((fact for fact in signs if getattr(symbol, f"is_{fact}")), "")
+    fact = next((fact for fact in SIGNS if getattr(symbol, f"is_{fact}")), "")
     if fact and not getattr(value, f"is_{fact}"):
-        needed.append(signs[fact](value, 0, evaluate=False))
+        needed.append(SIGNS[fact](value, 0, evaluate=False))
+    elif symbol.is_real and _may_be_complex(value):
+        needed.append(sp.Contains(value, sp.S.Reals, evaluate=False))
     if symbol.is_integer and not value.is_integer:
         needed.append(sp.Contains(value, sp.S.Integers, evaluate=False))
     return needed
+
+
+def _may_be_complex(value: sp.Expr) -> bool:
+    """Unlike `is_real`, this does not mind a pole, which is a condition of its own."""
+    return not all(part.is_extended_real for part in generators(value))
 
 
 def refuse_outside(
@@ -77,6 +75,15 @@ def refuse_outside(
         )
         if wrong_sign or any(put(condition, {variable: value}) is sp.false for condition in domain):
             raise StepError(f"this takes {variable} outside the domain on which the equation holds")
+
+
+def within(variable: sp.Symbol, ends: Iterable[sp.Expr]) -> list[Condition]:
+    """That these ends of a range have the sign that the variable is declared to have."""
+    fact = "nonnegative" if variable.is_nonnegative else "nonpositive"
+    doubtful = not all(getattr(end, f"is_extended_{fact}") for end in ends)
+    if doubtful and getattr(variable, f"is_{fact}"):
+        return [f"{sp.pretty(variable, use_unicode=True)} stays {fact}"]
+    return []
 
 
 def refuse_impossible(conditions: Iterable[Condition], facts: Sequence[Step]) -> None:

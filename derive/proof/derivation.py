@@ -5,11 +5,19 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar, Unpack
 
 import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 
 from derive.proof import algebra, calculus, limits
 from derive.proof.checking import SYMPY_FAILURES, Condition
-from derive.proof.conditions import finite, membership, nonzero, refuse_outside, require_equal
+from derive.proof.conditions import (
+    finite,
+    membership,
+    nonzero,
+    refuse_outside,
+    require_equal,
+    within,
+)
 from derive.proof.deadline import TimeLimitExceeded, time_limit
 from derive.proof.expressions import as_sympy, equation, outermost, put
 from derive.proof.ledger import Ledger, Options
@@ -56,6 +64,14 @@ def _sides(step: Step) -> tuple[Any, Any]:
 def _residual(step: Step) -> sp.Expr:
     lhs, rhs = _sides(step)
     return lhs - rhs
+
+
+def _continuous(variable: Any) -> sp.Symbol:
+    if not isinstance(variable, sp.Symbol):
+        raise TypeError(f"the variable must be a symbol, not {variable!r}")
+    if variable.is_integer:
+        raise StepError(f"{variable} is declared an integer, so the step cannot vary it smoothly")
+    return variable
 
 
 def _several(steps: Step | Sequence[Step]) -> list[Step]:
@@ -107,7 +123,7 @@ class Derivation(Ledger):
     def identity(self, lhs: Any, rhs: Any, why: str = "", **options: Unpack[Options]) -> Step:
         """State lhs = rhs, which `check` must prove."""
         statement = equation(lhs, rhs)
-        needed = require_equal(*statement.args, self._domain(), "this is no identity")
+        needed = require_equal(statement.lhs, statement.rhs, self._domain(), "this is no identity")
         return self._record(statement, "identity", why, (), needed, **options)
 
     @_rule
@@ -126,7 +142,7 @@ class Derivation(Ledger):
         template = as_sympy(function(side))
         if side not in template.free_symbols:
             raise StepError("the function ignores its argument. To differentiate, use that rule")
-        for operator in template.atoms(sp.Derivative, sp.Integral, sp.Sum):
+        for operator in template.atoms(sp.Derivative, sp.Subs, ExprWithLimits):
             for variable in operator.variables if operator.has(side) else ():
                 self._require_variable(step, variable)
         images = [template.xreplace({side: value}) for value in (lhs, rhs)]
@@ -158,6 +174,8 @@ class Derivation(Ledger):
     ) -> Step:
         """Add equations, each times its weight."""
         factors = [as_sympy(weight) for weight in weights or [1] * len(steps)]
+        if not steps or len(factors) != len(steps):
+            raise StepError(f"there are {len(steps)} steps to add and {len(factors)} weights")
         terms = [[w * side for side in _sides(s)] for w, s in zip(factors, steps, strict=True)]
         total = equation(*(sp.Add(*column) for column in zip(*terms, strict=True)))
         return self._record(total, "add", why, steps, finite(sp.Tuple(*factors)), **options)
@@ -185,7 +203,7 @@ class Derivation(Ledger):
                 if old not in symbols
             ]
             changes.append(lambda expression: put(expression, symbols))
-            needed += [c for old, new in symbols.items() for c in membership(old, new)]
+            needed += [c for old, new in values.items() for c in membership(old, new)]
             cases = [equation(old, new) for old, new in values.items() if old not in general]
         else:
             premises += _several(using)
@@ -219,6 +237,7 @@ class Derivation(Ledger):
 
         Among several roots, choose by an inequality `where`, or propose the `root`.
         """
+        unknown = as_sympy(unknown)
         root = None if root is None else as_sympy(root)
         value, needed = algebra.solve_for(_residual(step), unknown, self._domain(step), where, root)
         return self._record(equation(unknown, value), "solve", why, [step], needed, **options)
@@ -268,7 +287,7 @@ class Derivation(Ledger):
         self, step: Step, variable: sp.Symbol, why: str = "", **options: Unpack[Options]
     ) -> Step:
         """Differentiate both sides."""
-        domain = self._domain(step)
+        variable, domain = _continuous(variable), self._domain(step)
         result, needed = self._on_both_sides(
             step, lambda e: calculus.derivative(e, variable, domain)
         )
@@ -288,12 +307,14 @@ class Derivation(Ledger):
         if not isinstance(over, list | tuple) or len(over) != 3:
             raise TypeError("give the range of integration as (variable, low, high)")
         ends, domain = [as_sympy(each) for each in over], self._domain(step)
+        _continuous(ends[0])
         result, needed = self._on_both_sides(step, lambda e: calculus.integral(e, ends, domain))
         self._require_variable(step, ends[0])
         inside = [limits.beside(ends[1], 1), limits.beside(ends[2], -1)]
         if (ends[2] - ends[1]).is_extended_negative:
             inside = [limits.beside(ends[1], -1), limits.beside(ends[2], 1)]
         refuse_outside(ends[0], inside, domain)
+        needed += within(ends[0], ends[1:])
         return self._record(result, "integrate", why, [step], needed, **options)
 
     @_rule
@@ -345,7 +366,7 @@ class Derivation(Ledger):
             (new,) = unseen
         if new in sides.free_symbols:
             raise StepError(f"{new} is in the equation already: choose another symbol")
-        needed = nonzero(formula.diff(new))
+        needed, domain = nonzero(formula.diff(new)), self._domain(step)
         if isinstance(old, AppliedUndef):
             slopes = [node for node in sides.atoms(sp.Derivative) if node.expr == old]
             if slopes or sides.subs(old, formula).has(*old.args):
@@ -359,7 +380,9 @@ class Derivation(Ledger):
                 return expression if slope else expression.subs(old, formula)
             if old in sides.free_symbols:
                 return put(expression, {old: formula})
-            return calculus.transform_integrals(expression, old, formula, new)
+            transformed, ends = calculus.transform_integrals(expression, old, formula, new, domain)
+            needed.extend(ends)
+            return transformed
 
         result = equation(*map(change, sides))
         if result == step.equation:
@@ -397,6 +420,7 @@ class Derivation(Ledger):
         premises, lhs, rhs = self._as_step(start)
         domain = self._domain(*premises)
         value, needed = limits.series(rhs, variable, as_sympy(about), order, side, domain)
+        needed += within(variable, [as_sympy(about)])
         refuse_outside(variable, limits.approaches(variable, as_sympy(about), side), domain)
         result = equation(lhs, value)
         return self._record(result, "series", why, premises, needed, exact=False, **options)
@@ -417,9 +441,11 @@ class Derivation(Ledger):
         domain = self._domain(*premises)
         value, needed = limits.limit(rhs, variable, to, side, domain)
         refuse_outside(variable, limits.approaches(variable, to, side), domain)
+        needed += within(variable, [to])
         if not premises:
             lhs = sp.Limit(lhs, variable, to, side or "+")
         elif algebra.is_general(lhs, start.variables):
+            needed += [limits.SMOOTH] * (lhs.has(variable) and not to.is_infinite)
             lhs = put(lhs, {variable: to})
         else:
             lhs, left_needs = limits.limit(lhs, variable, to, side, domain)

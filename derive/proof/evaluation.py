@@ -1,7 +1,7 @@
 """The value of an expression at a point, in high precision, noting where digits were lost."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -87,6 +87,15 @@ class Evaluator:
             return mp.zero
         return total.real if abs(total.imag) < noise else total
 
+    def _without_noise(self, value: Any, size: Any) -> Any:
+        """Zero for a part that is rounding beside this size: its sign would choose a branch."""
+        noise = self.mp.ldexp(size, -int(self.mp.prec * 0.85))
+        real, imaginary = (0 if abs(part) < noise else part for part in (value.real, value.imag))
+        if (real, imaginary) == (value.real, value.imag):
+            return value
+        self.cancelled = True
+        return self.mp.mpc(real, imaginary) if imaginary else self.mp.mpf(real)
+
     def _value(self, node: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
         if node not in known:
             known[node] = self._compute(node, known)
@@ -155,7 +164,9 @@ class Evaluator:
             return self._from_sympy(node.func(*(arguments[argument] for argument in node.args)))
         if not mp.isfinite(value):
             raise ZeroDivisionError("a pole")
-        return value
+        if node.func in (sp.sin, sp.cos):
+            return self._without_noise(value, min(abs(values[0]), 1000))
+        return self._without_noise(value, abs(value)) if value.imag else value
 
     def _as_sympy(self, nodes: Any, known: dict[sp.Basic, Any]) -> dict[sp.Basic, sp.Expr]:
         def convert(node: sp.Basic) -> sp.Expr:
@@ -178,18 +189,21 @@ class Evaluator:
 
     def _derivative(self, node: Any, known: dict[sp.Basic, Any]) -> Any:
         mp = self.mp
-        call, orders = (node.expr, node.variable_count) if node.is_Derivative else (node, ())
+        call = node.expr if node.is_Derivative else node
+        orders = getattr(node, "variable_count", ())
         plain = isinstance(call, AppliedUndef) and all(
             [argument for argument in call.args if argument.has(variable)] == [variable]
             for variable, _ in orders
         )
         if not plain:
-            *inner, (variable, order) = orders
+            *inner, (variable, order) = node.variable_count
             body = sp.Derivative(call, *inner) if inner else call
             at = self._value(variable, known)
             return mp.diff(lambda x: self._with(body, known, {variable: x}), at, int(order))
         trial = self.point[call.func]
         arguments = [self._value(argument, known) for argument in call.args]
+        if call.is_rational or (call.is_real and any(argument.imag for argument in arguments)):
+            raise Unevaluable("the trial function breaks the function's assumptions")
         terms = []
         for weight, rates in zip(trial.weights, trial.rates, strict=True):
             for variable, order in orders:
@@ -200,6 +214,29 @@ class Evaluator:
             terms.append(self._value(weight, known) * mp.exp(exponent))
         return mp.fsum(terms)
 
+    def _quadrature(self, integrand: Callable[[Any], Any], low: Any, high: Any) -> Any:
+        mp = self.mp
+        if low == high:
+            return mp.zero
+        integrand = cache(integrand)
+        # Quadrature judges its own error, so cancellation at a single node is of no account.
+        cancelled = self.cancelled
+        try:
+            # mpmath's tolerance is absolute: a tiny integrand or a missed peak would pass at once.
+            size = min(mp.quad(lambda x: abs(integrand(x)), [low, high], maxdegree=2), 1)
+            if not size:
+                raise Unevaluable("the integrand was zero wherever it was tried")
+            value, error = mp.quad(
+                lambda x: integrand(x) / size, [low, high], error=True, maxdegree=6
+            )
+        except ZeroDivisionError as pole:
+            raise Unevaluable("the integrand has a pole") from pole
+        self.cancelled = cancelled
+        # mpmath caps its estimate at 1, so an error of that size means divergence.
+        if not error <= min(abs(value) * mp.eps**0.7 + mp.eps, 1e-3):
+            raise Unevaluable("the quadrature does not converge")
+        return value * size
+
     def _accumulate(self, node: Any, known: dict[sp.Basic, Any]) -> Any:
         mp = self.mp
         *inner, (variable, *ends) = node.limits
@@ -208,21 +245,19 @@ class Evaluator:
         body = node.func(node.function, *inner) if inner else node.function
         low, high = (self._value(end, known) for end in ends)
 
+        # The parts that are free of the variable are computed once, with the first term.
+        steady: dict[sp.Basic, Any] = {}
+        symbols = {key: value for key, value in known.items() if key.is_Symbol}
+
         def term(x: Any) -> Any:
-            return self._with(body, known, {variable: mp.mpf(x) if isinstance(x, int) else x})
+            scope = {**symbols, **steady, variable: mp.mpf(x) if isinstance(x, int) else x}
+            value = self._value(body, scope)
+            if not steady:
+                steady.update({k: v for k, v in scope.items() if variable not in k.free_symbols})
+            return value
 
         if isinstance(node, sp.Integral):
-            # Quadrature judges its own error, so cancellation at a single node is of no account.
-            cancelled = self.cancelled
-            try:
-                value, error = mp.quad(term, [low, high], error=True, maxdegree=6)
-            except ZeroDivisionError as pole:
-                raise Unevaluable("the integrand has a pole") from pole
-            self.cancelled = cancelled
-            # mpmath caps its estimate at 1, so an error of that size means divergence.
-            if not error <= min(abs(value) * mp.eps**0.7 + mp.eps, 1e-3):
-                raise Unevaluable("the quadrature does not converge")
-            return value
+            return self._quadrature(term, low, high)
         if isinstance(node, sp.Sum) and high == mp.inf:
             if not abs(term(10**6)) * 10**6 < abs(term(10**3)) * 10**3 / 2:
                 raise Unevaluable("the series may diverge")

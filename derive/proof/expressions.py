@@ -10,6 +10,15 @@ from sympy.core.function import AppliedUndef
 
 # What algebra cannot look inside.
 OPAQUE = (AppliedUndef, sp.Derivative, sp.Subs, ExprWithLimits)
+_HIDDEN_DIVISORS = {
+    sp.tan: sp.cos,
+    sp.sec: sp.cos,
+    sp.cot: sp.sin,
+    sp.csc: sp.sin,
+    sp.coth: sp.sinh,
+    sp.csch: sp.sinh,
+}
+_CONTINUOUS = (AppliedUndef, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.sech, sp.erf)
 
 
 def as_sympy(value: Any) -> Any:
@@ -133,7 +142,27 @@ def denominators(expression: sp.Basic) -> list[sp.Expr]:
         if power.exp.is_negative and not power.base.is_Matrix
         for factor in sp.Mul.make_args(power.base)
     }
-    return sorted((factor for factor in found if factor.is_zero is not False), key=str)
+    found |= {_HIDDEN_DIVISORS[f.func](*f.args) for f in expression.atoms(*_HIDDEN_DIVISORS)}
+    can_vanish = (f for f in found if f.is_zero is not False and f.func is not sp.factorial)
+    return sorted(can_vanish, key=str)
+
+
+def may_jump(expression: sp.Basic, variable: sp.Symbol) -> bool:
+    """Whether a pole, a branch cut or a step could make it discontinuous in the variable."""
+
+    def is_continuous(part: sp.Basic) -> bool:
+        if part.is_Pow:
+            return bool(part.exp.is_Integer or part.base.is_real or part.base.is_polynomial())
+        inside = part.args[0]
+        return (
+            isinstance(part, _CONTINUOUS)
+            or (part.func is sp.log and inside.is_positive)
+            or (part.func in (sp.atan, sp.Abs) and inside.is_real)
+        )
+
+    parts = expression.atoms(sp.Function, sp.Pow)
+    suspects = [*denominators(expression), *(part for part in parts if not is_continuous(part))]
+    return any(part.has(variable) for part in suspects)
 
 
 def rename_bound(expression: sp.Basic, taken: Iterable[sp.Basic]) -> sp.Basic:
@@ -142,7 +171,7 @@ def rename_bound(expression: sp.Basic, taken: Iterable[sp.Basic]) -> sp.Basic:
     names = {str(symbol) for symbol in taken | expression.atoms(sp.Symbol)}
 
     def rename(node: ExprWithLimits) -> sp.Basic:
-        body, limits = node.function, []
+        body, limits = node.function, list[sp.Tuple]()
         for position, (variable, *ends) in enumerate(node.limits):
             if variable in taken and len(ends) == 2:
                 name = next(f"{variable}{n}" for n in count(1) if f"{variable}{n}" not in names)

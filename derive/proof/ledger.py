@@ -151,7 +151,7 @@ class Ledger:
         if premises:
             statement = equation(*map(drop_empty_integrals, statement.args))
         conditions = list(conditions)
-        domain = self._domain(*premises)
+        domain, unwritten = self._domain(*premises), statement
         if form is not None:
             wanted = _written_as(statement, form)
             conditions += require_equal(statement, wanted, domain, "the new form is not the same")
@@ -162,8 +162,11 @@ class Ledger:
             conditions += [c for c in finite(statement) if c not in known]
         # An inequality that a check may have used is a condition, even if no premise names it.
         inherited = [c for premise in premises for c in premise.needs]
-        inherited += [c for c in domain if c.free_symbols & statement.free_symbols or premises]
+        inherited += domain if premises else _bearing_on(statement, domain)
         carried = [c if isinstance(c, str) or not carry else _carried(c, carry) for c in inherited]
+        if carry and form is not None:
+            # The form was checked on the domain as it stood before the substitution.
+            carried += _bearing_on(unwritten, domain)
         needs = [c for c in dict.fromkeys([*carried, *conditions]) if c is not sp.true]
         fresh = [c for c in needs if c not in inherited]
         # Joining two lines of argument can break a condition of either.
@@ -189,13 +192,27 @@ class Ledger:
         return step
 
 
+def _bearing_on(statement: sp.Basic, domain: Sequence[sp.Basic]) -> list[sp.Basic]:
+    """The inequalities on the statement's symbols, and on theirs in turn: x > y and y > 0."""
+    symbols = set(statement.free_symbols)
+    for _ in domain:
+        symbols.update(*(c.free_symbols for c in domain if c.free_symbols & symbols))
+    return [c for c in domain if c.free_symbols & symbols]
+
+
 def _carried(condition: sp.Basic, carry: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
+    if isinstance(condition, sp.Contains):
+        member, whole = condition.args
+        return condition if carry(member) == member else sp.Contains(carry(member), whole)
     if not isinstance(condition, sp.Rel):
         return condition
     lhs, rhs = carry(condition.lhs), carry(condition.rhs)
     if (lhs, rhs) == condition.args:
         return condition
-    carried = sp.false if sp.Tuple(lhs, rhs).has(sp.nan, sp.zoo) else condition.func(lhs, rhs)
+    try:
+        carried = sp.false if sp.Tuple(lhs, rhs).has(sp.nan, sp.zoo) else condition.func(lhs, rhs)
+    except TypeError:  # An inequality on a complex number.
+        return sp.false
     # An assumed equation stays on record as it was made, even when it is the one substituted.
     return condition if isinstance(condition, sp.Eq) and carried is not sp.false else carried
 
@@ -211,7 +228,9 @@ def _written_as(statement: sp.Rel, form: Any) -> sp.Rel:
 
 
 def _refuse_contradiction(statement: sp.Rel) -> None:
-    if isinstance(statement, sp.Eq) and not statement.has(sp.MatrixBase, sp.MatrixExpr):
+    # SymPy is slow to find the sign of an integral, and takes any sum with a limit to be nonzero.
+    unsigned = (sp.MatrixBase, sp.MatrixExpr, sp.Integral, sp.Limit)
+    if isinstance(statement, sp.Eq) and not statement.has(*unsigned):
         gap = statement.lhs - statement.rhs
         if gap.is_zero is False:
             raise StepError(

@@ -5,16 +5,29 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
+from sympy.series.gruntz import mrv_leadterm
 
-from derive.proof.checking import Condition
+from derive.proof.checking import CONVERGENCE, Condition
+from derive.proof.conditions import finite
 from derive.proof.evaluation import Evaluator, Unevaluable
-from derive.proof.expressions import carry_out_derivatives, outermost, put, stand_in
-from derive.proof.sampling import BRIEF, points
+from derive.proof.expressions import (
+    carry_out_derivatives,
+    denominators,
+    drop_empty_integrals,
+    masks,
+    outermost,
+    put,
+    stand_in,
+    unmask,
+)
+from derive.proof.sampling import BRIEF, Spread, holds, points
 from derive.proof.step import StepError
 
 SMOOTH = "the unknown functions are smooth"
-UNDER_THE_INTEGRAL = "the integrals of the expansion converge"
+UNDER_THE_INTEGRAL = "the expansion may pass under the integral"
 _DEEPEST_POLE = 6
+# SymPy's limits are generic, and fail first where a parameter is zero.
+_SPREADS: tuple[Spread, ...] = (*BRIEF[:4], "zero")
 
 
 def _approach(point: sp.Expr, side: int, distance: sp.Symbol) -> sp.Expr:
@@ -22,11 +35,18 @@ def _approach(point: sp.Expr, side: int, distance: sp.Symbol) -> sp.Expr:
 
 
 def _shrinks(
-    expression: sp.Expr, estimate: sp.Expr, h: sp.Symbol, order: Any, assuming: Sequence[sp.Basic]
+    expression: sp.Expr,
+    estimate: sp.Expr,
+    h: sp.Symbol,
+    order: Any,
+    assuming: Sequence[sp.Basic],
+    provided: Sequence[sp.Basic],
 ) -> bool:
     """Whether expression − estimate falls faster than h^order, at sampled values of the rest."""
     confirmed = 0
-    for _, point in points(sp.Tuple(expression, estimate), assuming, BRIEF):
+    for _, point in points(sp.Tuple(expression, estimate), assuming, _SPREADS):
+        if not all(holds(condition, point) for condition in provided):
+            continue
         try:
             sizes = []
             for digits in (40, 80):
@@ -41,6 +61,23 @@ def _shrinks(
             return False
         confirmed += 1
     return confirmed >= 2
+
+
+def _leading_coefficient(expression: sp.Expr, h: sp.Symbol) -> sp.Expr:
+    try:
+        return expression.as_leading_term(h).as_independent(h, as_Add=False)[0]
+    except sp.PoleError:
+        # Exponentials of 1/h have no series: peel off one scale of growth at a time.
+        expression = expression.subs(h, 1 / h)
+        while expression.has(h):
+            expression = mrv_leadterm(expression, h)[0]
+        return expression
+
+
+def _not_degenerate(expression: sp.Expr, h: sp.Symbol) -> list[sp.Basic]:
+    """That each denominator keeps its leading term: h/(a + h) tends to 0 only if a ≠ 0."""
+    leading = (_leading_coefficient(f, h) for f in denominators(expression) if f.has(h))
+    return [condition for coefficient in leading for condition in finite(1 / coefficient)]
 
 
 def _taylor_coefficient(node: sp.Basic, h: sp.Symbol, order: int) -> sp.Expr:
@@ -91,17 +128,19 @@ def _expand(
             break
     else:
         raise StepError("the expansion does not settle: too many of its terms cancel")
-    if not exact and not _shrinks(plain, series, h, order - 1, assuming):
+    generic = [] if exact else _not_degenerate(plain, h)
+    if not exact and not _shrinks(plain, series, h, order - 1, assuming, generic):
         raise StepError("the remainder of the series was not seen to shrink at the stated order")
     values = {symbol: node for node, symbol in constant.items()}
     for node, coefficients in unknown.items():
         for power, symbol in enumerate(coefficients):
-            if series.has(symbol):
+            if sp.Tuple(series, *generic).has(symbol):
                 values[symbol] = _taylor_coefficient(node, h, power)
     series = series.xreplace(values)
     if series.has(sp.nan, sp.zoo):
         raise StepError("the expansion divides by a leading coefficient that is zero")
-    conditions: list[Condition] = [SMOOTH] * bool(moving)
+    conditions: list[Condition] = [c.xreplace(values) for c in generic]
+    conditions += [SMOOTH] * bool(moving)
     return series, conditions + [UNDER_THE_INTEGRAL] * any(
         integral.function.has(h) for node in moving for integral in node.atoms(sp.Integral)
     )
@@ -110,7 +149,7 @@ def _expand(
 def _sides(variable: sp.Symbol, point: sp.Expr, side: str | None) -> list[int]:
     if side not in (None, "+", "-"):
         raise StepError(f"side must be '+' or '-', not {side!r}")
-    if side:
+    if side and not point.is_infinite:
         return [1 if side == "+" else -1]
     if point.is_infinite or (point == 0 and variable.is_nonnegative):
         return [1]
@@ -138,9 +177,8 @@ def _from_each_side(
     if any(sp.expand(other - value) != 0 for other, _ in others):
         raise StepError(f"the two sides of {variable} = {point} disagree: choose side='+' or '-'")
     if side and not point.is_infinite:
-        conditions.append(
-            f"{sp.pretty(variable, use_unicode=True)} comes from {'above' if side == '+' else 'below'}"
-        )
+        direction = "above" if side == "+" else "below"
+        conditions.append(f"{sp.pretty(variable, use_unicode=True)} comes from {direction}")
     return value, conditions
 
 
@@ -153,6 +191,8 @@ def series(
     assuming: Sequence[sp.Basic],
 ) -> tuple[sp.Expr, list[Condition]]:
     """The expansion about the point, without the terms of this order and beyond."""
+    if not isinstance(order, int | sp.Integer):
+        raise TypeError(f"the order of a series is a whole number, not {order!r}")
     h = sp.Dummy("h", positive=True)
     assuming = [condition for condition in assuming if not condition.has(variable)]
 
@@ -173,16 +213,21 @@ def limit(
     assuming: Sequence[sp.Basic],
 ) -> tuple[sp.Expr, list[Condition]]:
     """The finite limit at the point."""
-    if point.is_infinite:
-        # An end of a range that tends to infinity is what an improper integral means.
-        expression = expression.xreplace(
-            {
-                node: put(node, {variable: point})
-                for node in outermost(expression, sp.Integral)
-                if not node.function.has(variable)
-                and all(end == variable or not end.has(variable) for end in node.limits[-1])
-            }
-        )
+    # An end of a range that tends to infinity is what an improper integral means.
+    improper = {
+        node: put(node, {variable: point})
+        for node in outermost(expression, sp.Integral)
+        if point.is_infinite
+        and variable in node.limits[-1][1:]
+        and not node.function.has(variable)
+        and all(end == variable or not end.has(variable) for end in node.limits[-1])
+    }
+    for node in improper:
+        # The tail of the integral tends to zero, but a growing factor may make up for that.
+        value = sp.Dummy(positive=True)
+        weight = expression.xreplace({node: value}).diff(value)
+        limit(weight, variable, point, side, assuming)
+    expression = drop_empty_integrals(expression.xreplace(improper))
     h = sp.Dummy("h", positive=True)
     assuming = [condition for condition in assuming if not condition.has(variable)]
 
@@ -192,15 +237,20 @@ def limit(
         if any(h in node.free_symbols for node in outermost(near)):
             near, conditions = _expand(near, h, 1, assuming)
             near = sp.expand(near)
-        hidden = {node: stand_in(node) for node in outermost(near)}
+        hidden = masks(near)
         plain = near.xreplace(hidden)
         value = sp.limit(plain, h, 0, "+")
         if value.has(sp.Limit, sp.AccumBounds, sp.nan, sp.zoo) or value.is_infinite:
             raise StepError(
                 f"no finite limit was found as {variable} → {point}: SymPy gives {value}"
             )
-        if not _shrinks(plain, value, h, 0, assuming):
-            raise StepError(f"the expression was not seen to approach its limit, {value}")
-        return value.xreplace({symbol: node for node, symbol in hidden.items()}), conditions
+        generic = _not_degenerate(plain, h)
+        if not _shrinks(plain, value, h, 0, assuming, generic):
+            raise StepError(
+                f"the expression was not seen to approach its limit, {value}, at every value of "
+                "its parameters. Declare those that are positive"
+            )
+        conditions += [unmask(condition, hidden) for condition in generic]
+        return unmask(value, hidden), conditions + [CONVERGENCE] * bool(improper)
 
     return _from_each_side(variable, point, side, find)

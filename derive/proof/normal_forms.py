@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import sympy as sp
-from sympy.functions.elementary.hyperbolic import HyperbolicFunction
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction, InverseHyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from derive.proof.expressions import put, unmask
@@ -124,6 +124,43 @@ def _merge_exponentials(expression: sp.Expr) -> sp.Expr:
     return sp.Add(*map(merge, sp.Add.make_args(sp.expand_mul(expression))))
 
 
+def _is_radical(node: sp.Basic) -> bool:
+    return bool(node.is_Pow and node.exp.is_Rational and node.base.is_Add)
+
+
+def _in_roots(expression: sp.Expr) -> sp.Expr:
+    """The numerator with u^(3/2) as u·√u, so that u can cancel against its own terms."""
+    roots: dict[sp.Basic, sp.Dummy] = {}
+    split = {}
+    for power in filter(_is_radical, generators(expression)):
+        whole, rest = divmod(power.exp.p, power.exp.q)
+        root = roots.setdefault(power.base ** sp.Rational(1, power.exp.q), sp.Dummy())
+        split[power] = power.base**whole * root**rest
+    # Roots inside functions stay as they are, lest equal arguments come to differ.
+    split = {part: part for part in generators(expression)} | split
+    return unmask(_numerator(expression.xreplace(split)), roots)
+
+
+def _by_definition(expression: sp.Expr) -> sp.Expr:
+    """Inverse hyperbolic functions as logarithms, and exp W(x) as x/W(x)."""
+
+    def is_exp_of_lambert(node: sp.Basic) -> bool:
+        if not isinstance(node, sp.exp):
+            return False
+        times, w = node.exp.as_coeff_Mul()
+        return times.is_Integer and isinstance(w, sp.LambertW) and w.args[0].is_zero is False
+
+    def quotient(node: sp.exp) -> sp.Expr:
+        times, w = node.exp.as_coeff_Mul()
+        return (w.args[0] / w) ** times
+
+    expression = expression.replace(
+        lambda node: isinstance(node, InverseHyperbolicFunction),
+        lambda node: node.rewrite(sp.log, deep=False),
+    )
+    return _exponential_form(expression).replace(is_exp_of_lambert, quotient)
+
+
 def _by_linearity(expression: sp.Expr) -> sp.Expr:
     """Write definite integrals as differences of antiderivatives of single terms."""
 
@@ -209,7 +246,13 @@ def normal_forms(
 def _transcendental_forms(reduced: sp.Expr) -> Iterator[tuple[str, sp.Expr]]:
     reduced = _numerator(_canonical_arguments(sp.expand_mul(reduced)))
     yield "the difference cancels once equal arguments are written alike", reduced
+    if any(map(_is_radical, generators(reduced))):
+        # Twice, since multiplying out makes new powers of the roots.
+        yield "the difference cancels in powers of its roots", _in_roots(_in_roots(reduced))
     reduced = _numerator(_exponential_form(reduced))
     yield "the difference cancels in exponential form", reduced
     reduced = _numerator(_merge_exponentials(reduced))
     yield "the difference cancels in exponential form", reduced
+    if reduced.has(InverseHyperbolicFunction, sp.LambertW):
+        reduced = _numerator(_merge_exponentials(_numerator(_by_definition(reduced))))
+        yield "the difference cancels by the definitions of its functions", reduced

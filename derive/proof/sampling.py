@@ -16,15 +16,12 @@ DIGITS = 100
 QUADRATURE_DIGITS = 24
 # Moderate points come first: they make the most readable counter-examples.
 THOROUGH: tuple[Spread, ...] = (
-    *["moderate"] * 8,
-    *["wide"] * 8,
-    *["special"] * 4,
-    *["beyond"] * 3,
-    "zero",
-    *["complex"] * 3,
-)
+    ("moderate",) * 8 + ("wide",) * 8 + ("special",) * 4 + ("beyond",) * 3
+) + ("zero", "complex", "complex", "complex")
 BRIEF: tuple[Spread, ...] = ("moderate",) * 5
-_RARE_FACTS = ("even", "odd", "prime", "composite", "irrational", "noninteger", "imaginary")
+# SymPy does not settle these for every number.
+_FACTS_LEFT_OPEN = ("hermitian", "antihermitian")
+_SIGN_FACTS = sp.Dummy(positive=True).assumptions0.keys()
 _ATTEMPTS = 200
 
 
@@ -53,15 +50,16 @@ def _draw(symbol: Any, spread: Spread, landmarks: Sequence[sp.Expr], rng: random
 
 
 def _suits(symbol: Any, value: sp.Expr) -> bool:
-    facts = ("positive", "negative", "nonnegative", "nonpositive", "zero", "real", *_RARE_FACTS)
+    """Whether the value has every property that the symbol is declared to have."""
     known = symbol.assumptions0
-    if symbol.is_integer or any(known.get(fact) for fact in ("zero", *_RARE_FACTS)):
-        return all(getattr(value, f"is_{fact}") == known[fact] for fact in facts if fact in known)
-    if known.get("real") is False:
-        return value.is_real is False
-    if value == 0:
-        return symbol.is_zero is not False
-    return not (symbol.is_nonnegative and value < 0) and not (symbol.is_nonpositive and value > 0)
+    if value.is_Rational and known.keys() <= _SIGN_FACTS and known.get("real", True):
+        # The usual case: the sign settles it, and SymPy knows all about -1, 0 and 1 already.
+        value = sp.Integer((value.p > 0) - (value.p < 0))
+    return all(
+        getattr(value, f"is_{fact}") == truth
+        for fact, truth in known.items()
+        if fact not in _FACTS_LEFT_OPEN
+    )
 
 
 def _trial_function(call: AppliedUndef, decaying: bool, rng: random.Random) -> TrialFunction:

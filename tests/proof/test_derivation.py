@@ -23,7 +23,7 @@ def d():
         a**2 + b**2,
         a**2 + 2 * a * b + b**2 + sp.Rational(1, 10**60),
         (a + b) * sp.sqrt((a + b) ** 2),
-        lambda side: 2 * side,
+        lambda side: side**2,
     ],
 )
 def test_a_wrong_rewriting_fails_and_leaves_no_step(d, wrong):
