@@ -22,6 +22,8 @@ HIGHEST_ORDER = 16
 DEFAULT_ORDERS = range(4, HIGHEST_ORDER + 1)
 #: An estimated error above this share of the peak is reported.
 CAUTION = 0.01
+#: Beyond this the rise is too brief, beside the period, for the peak to be found in floats.
+HIGHEST_R0 = 1e6
 # Prevalences this close, relatively, cannot be told apart.
 _LEVEL = 1e-12
 
@@ -31,6 +33,10 @@ def formula(outbreak: "Outbreak", order: int | None = None) -> Wave:
     orders = DEFAULT_ORDERS if order is None else [checked_order(order, 0, HIGHEST_ORDER)]
     if not outbreak.r0 * (1 - outbreak.i0) > 1:
         raise NotApplicable("it describes an epidemic that grows, so it needs R0·(1 − I0) > 1.")
+    if outbreak.r0 > HIGHEST_R0:
+        raise NotApplicable(
+            f"it is evaluated for R0 up to {HIGHEST_R0:,.0f}. Beyond, use the strong formula."
+        )
     with np.errstate(all="ignore"):
         candidates = waves(outbreak.r0, outbreak.i0, outbreak.infectious, outbreak.latent, orders)
         found = next((each for each in candidates if each.rises), None)
@@ -118,7 +124,7 @@ def _peak(outbreak: "Outbreak", order: int | None = None) -> Peak:
     found = formula(outbreak, order)
     time, height, level = _summit(found)
     flat = "the top is level to 12 digits, and this is its middle." if level else None
-    return Peak(time, height, note=_caution(found, time, height) or flat)
+    return Peak(time, min(height, 1.0), note=_caution(found, time, height) or flat)
 
 
 def _curve(outbreak: "Outbreak", t: Array, order: int | None = None) -> Curve:
@@ -128,7 +134,7 @@ def _curve(outbreak: "Outbreak", t: Array, order: int | None = None) -> Curve:
 
 UNIFORM = Approximation(
     source="derive, extensions:uniform",
-    domain="any periods, R0 above 1, and a seed well below the peak",
+    domain="any periods, R0 from above 1 to a million, and a seed well below the peak",
     peak=_peak,
     curve=_curve,
 )

@@ -75,7 +75,8 @@ class Wave:
     def log_odds_slope(self, log_z: Array) -> Array:
         w = np.logaddexp(0, log_z)
         slope = polynomial.polyder([0, *self.coefficients])
-        series = polynomial.polyval(w / (w + self.span), slope) * self.span / (w + self.span) ** 2
+        per_width = 1 / (w + self.span)
+        series = polynomial.polyval(w * per_width, slope) * self.span * per_width**2
         return expit(-log_z) + (self.ratio + series * (log_z < self.log_z_end)) * expit(log_z)
 
     @property

@@ -167,3 +167,12 @@ def test_the_corrected_reduction_improves_the_whole_curve():
     assert np.abs(outbreak.curve(t, "harko", order=2).prevalence - true).max() < before / 8
     with pytest.raises(NotApplicable, match="exponential"):
         refinements.reduction_peak(Outbreak(2, 1e-6, Fixed(1)))
+
+
+def test_extreme_input_is_refused_or_stays_a_fraction():
+    with pytest.raises(NotApplicable, match="R0 up to 1,000,000"):
+        Outbreak(1e30, 1e-6, Exponential(1)).peak("uniform")
+    assert Outbreak(50, 1e-6, Fixed(1)).peak("uniform", warn=False).prevalence <= 1
+    with np.errstate(over="raise"):
+        late = Outbreak(r0=2, i0=1e-4, infectious=Gamma(mean=1, shape=3)).curve([1e300], "uniform")
+    assert late.incidence[0] == 0
