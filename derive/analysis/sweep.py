@@ -18,7 +18,8 @@ from derive.models.compartments.parts import as_symbols
 from derive.models.errors import InputError, unknown
 from derive.models.periods.values import common_shape, positive, within
 from derive.solvers.blocks import Floats, flat_slice
-from derive.solvers.taylor import DONE, SINGULAR, TOO_MANY_STEPS, as_function, peak_kernel
+from derive.solvers.functions import as_function
+from derive.solvers.taylor import DONE, SINGULAR, TOO_MANY_STEPS, peak_kernel
 
 CHUNK = 4096
 MAX_STEPS = 100_000

@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 
 from derive.models.compartments import CompartmentModel
 from derive.models.errors import InputError
+from derive.solvers.functions import as_function
 
 Array = NDArray[np.float64]
 
@@ -125,14 +126,8 @@ def with_values_bound(
             f"no value for {', '.join(missing)}. Give one to each parameter, "
             f"as in '{missing[0]} = 0.5'."
         )
-    # The user's names stay out of the generated source.
-    plain = {name: sp.Symbol(f"v{k}", real=True) for k, name in enumerate([*fixed, *arguments])}
-    function = sp.lambdify(
-        list(plain.values()),
-        [expression.xreplace(plain) for expression in expressions],
-        modules=["scipy", "numpy"] if module == "numpy" else module,
-        docstring_limit=0,
-    )
+    modules = ["scipy", "numpy"] if module == "numpy" else [module]
+    function = as_function([*fixed, *arguments], expressions, modules)
     values = [model.values[name] for name in fixed]
     if module == "numpy":
         return partial(function, *map(np.float64, values))

@@ -4,7 +4,7 @@
 series as Numba source, and `stepper` drives them. Importing this package imports Numba.
 """
 
-from derive.solvers.taylor.kernel import PeakKernel, as_function, peak_kernel
+from derive.solvers.taylor.kernel import PeakKernel, peak_kernel
 from derive.solvers.taylor.stepper import DONE, SINGULAR, TOO_MANY_STEPS
 
-__all__ = ["DONE", "SINGULAR", "TOO_MANY_STEPS", "PeakKernel", "as_function", "peak_kernel"]
+__all__ = ["DONE", "SINGULAR", "TOO_MANY_STEPS", "PeakKernel", "peak_kernel"]

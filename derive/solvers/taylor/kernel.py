@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from derive.models.compartments import CompartmentModel
 from derive.solvers.blocks import Floats
+from derive.solvers.functions import as_function
 from derive.solvers.generated import load
 from derive.solvers.taylor import lanes, roots, series, stepper
 from derive.solvers.taylor.lanes import LANES
@@ -79,13 +80,6 @@ def peak_kernel(model: CompartmentModel, observed: tuple[sp.Symbol, ...]) -> Pea
 
 
 @lru_cache(maxsize=32)
-def as_function(names: tuple[sp.Symbol, ...], expressions: sp.Tuple) -> Callable[..., list]:
-    """The expressions as a NumPy function whose source holds none of the user's names."""
-    plain = {name: sp.Symbol(f"v{k}", real=True) for k, name in enumerate(names)}
-    bodies = [expression.xreplace(plain) for expression in expressions]
-    return sp.lambdify(list(plain.values()), bodies, modules="numpy", docstring_limit=0)
-
-
 def _load(source: str) -> ModuleType:
     """Numba's cache watches only the file of the function it holds: name there what that calls."""
     helpers = "".join(map(inspect.getsource, (lanes, roots, series, stepper)))
