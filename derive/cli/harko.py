@@ -2,8 +2,11 @@
 
 import argparse
 import json
+import sys
 
 from derive.models.errors import InputError
+
+_SLOW_DIGITS = 3000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +31,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     epidemic = Harko(arguments.r0, arguments.i0, arguments.alpha, arguments.e0)
     digits = arguments.digits
+    if digits > _SLOW_DIGITS:
+        print(
+            f"note: {digits} digits will be slow: the cost grows as their cube.",
+            file=sys.stderr,
+        )
     if arguments.t is not None:
         if arguments.certify:
             raise InputError("--certify bounds a time, not a state. Use it alone or with --s")

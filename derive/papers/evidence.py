@@ -82,10 +82,11 @@ def figure(outcome: Outcome) -> "Figure | None":
     for index, (rate, errors) in enumerate(zip(claim.convergence, outcome.errors, strict=False)):
         colour = style.formula(index)["color"]
         slope = [errors[-1] * (h / rate.at[-1]) ** rate.order for h in rate.at]
-        axes.loglog(rate.at, errors, "o", color=colour, label=rate.what)
-        axes.loglog(rate.at, slope, **style.formula(index), label=f"order {rate.order:g}")
+        axes.loglog(rate.at, errors, "o", color=colour, label=f"{rate.what}: order {rate.order:g}")
+        axes.loglog(rate.at, slope, **style.formula(index))
     parameters = dict.fromkeys(rate.parameter for rate in claim.convergence)
     axes.set(xlabel=", ".join(parameters), ylabel="error against the reference")
     axes.tick_params(axis="x", which="minor", labelsize=7)
-    axes.legend(fontsize=9)
+    axes.set_title("Dots are measured; lines have the declared order", fontsize=10)
+    picture.legend(loc="outside lower center", fontsize=9, frameon=False)
     return picture
