@@ -1,7 +1,8 @@
 """Equations for the means and covariances of any model whose flows are random events."""
 
 from functools import cache
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, compress, product
+from math import prod
 
 import sympy as sp
 
@@ -63,26 +64,24 @@ def moment_equations(model: CompartmentModel, closure: str = "normal") -> Deriva
     jumps = model.stoichiometry
     rates = [law.average(flow.rate) for flow in model.flows]
     spreads = [[law.average(flow.rate, times=i) for flow in model.flows] for i in range(size)]
-    # Stein's lemma, E[a·δᵢ] = Σ Cᵢₖ E[∂ₖa], reaches the same averages by another road.
-    stein = [[law.by_parts(flow.rate, i) for flow in model.flows] for i in range(size)]
+    generator = _Generator(model, law.C, law.degree)
 
     def net(i: int, values: list[sp.Expr]) -> sp.Expr:
         return sp.Add(*(jump * value for jump, value in zip(jumps.row(i), values, strict=True)))
 
-    def state(lhs: sp.Expr, rhs: sp.Expr, why: str, name: str, since: list[tuple]) -> None:
-        slope, value = lhs.diff(model.time), rhs.xreplace(law.functions)
+    def state(moment: sp.Expr, key: Indices, rhs: sp.Expr, why: str) -> None:
+        slope, value = moment.diff(model.time), rhs.xreplace(law.functions)
+        since, name = [(rhs, generator.slope(key))], ",".join(str(names[i]) for i in key)
         d.conclude(slope, value, why, premises, since=since, rule="average", exact=exact, name=name)
 
     for i, x in enumerate(names):
         why = f"The average rates into {x}, less those out of it."
-        state(mean(model, x), net(i, rates), why, str(x), [])
+        state(mean(model, x), (i,), net(i, rates), why)
     for i, k in combinations_with_replacement(range(size), 2):
         events = net(i, [jump * rate for jump, rate in zip(jumps.row(k), rates, strict=True)])
         drift = net(i, spreads[k]) + net(k, spreads[i])
         why = "Drift acts on the deviations, and each event adds the product of its two jumps."
-        check = [(drift, net(i, stein[k]) + net(k, stein[i]))]
-        pair = names[i], names[k]
-        state(covariance(model, *pair), drift + events, why, ",".join(map(str, pair)), check)
+        state(covariance(model, names[i], names[k]), (i, k), drift + events, why)
     return d
 
 
@@ -129,9 +128,40 @@ class _NormalLaw:
         extra = () if times is None else (times,)
         return sp.Add(*(c * self.moment(key + extra) for key, c in self.taylor(rate).items()))
 
-    def by_parts(self, rate: sp.Expr, i: int) -> sp.Expr:
-        total = []
-        for key, c in self.taylor(rate).items():
-            for place, k in enumerate(key):
-                total.append(c * self.C[i, k] * self.moment(key[:place] + key[place + 1 :]))
-        return sp.Add(*total)
+
+class _Generator:
+    """Σ E[a(x)·(φ(x + ν) − φ(x))] from its definition, which certifies each equation.
+
+    It takes its jumps from the flows' ends and its averages from Stein's lemma, so it shares
+    neither the stoichiometry nor the sums over pairings with what it checks.
+    """
+
+    def __init__(self, model: CompartmentModel, C: dict[Indices, sp.Symbol], degree: int) -> None:
+        self.flows, self.names, self.C, self.degree = model.flows, model.compartments, C, degree
+        self.average = cache(self._average)
+
+    def _average(self, f: sp.Expr, deviations: Indices, degree: int) -> sp.Expr:
+        """E[f·δᵢ] = Σ Cᵢₖ E[∂ₖf], and E[f] = f + ½ Σ Cᵢₖ ∂ᵢ∂ₖf, for f kept to a degree below 4."""
+        used = [(k, x) for k, x in enumerate(self.names) if f.has(x)]
+        if deviations:
+            (i,) = deviations
+            return sp.Add(
+                *(self.C[i, k] * self.average(f.diff(x), (), degree - 1) for k, x in used)
+            )
+        if degree < 2:
+            return f
+        bends = (self.C[i, k] * f.diff(x).diff(y) / 2 for i, x in used for k, y in used)
+        return f + sp.Add(*bends)
+
+    def slope(self, key: Indices) -> sp.Expr:
+        """For φ the product of these deviations from the mean."""
+        terms = []
+        for flow in self.flows:
+            jump = [(self.names[i] == flow.target) - (self.names[i] == flow.source) for i in key]
+            # Each factor of φ(x + ν) gives its deviation or its jump; all deviations make φ(x).
+            for moved in product((False, True), repeat=len(key)):
+                weight = prod(compress(jump, moved))
+                if weight and any(moved):
+                    left = tuple(i for i, gone in zip(key, moved, strict=True) if not gone)
+                    terms.append(weight * self.average(flow.rate, left, self.degree))
+        return sp.Add(*terms)

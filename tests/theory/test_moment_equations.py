@@ -6,7 +6,9 @@ import sympy as sp
 
 from derive.models.compartments import CompartmentModel
 from derive.models.errors import InputError
+from derive.proof import StepError
 from derive.solvers.moments import normal_closure
+from derive.theory import moments
 from derive.theory.moments import covariance, mean, moment_equations
 
 
@@ -53,3 +55,22 @@ def test_refusals():
         moment_equations(CompartmentModel.staged(1), "normol")
     with pytest.raises(InputError, match="too many"):
         moment_equations(CompartmentModel.staged(30))
+
+
+def test_a_wrong_average_rate_is_caught(monkeypatch):
+    right = moments._NormalLaw.average
+
+    def without_covariance(law, rate, times=None):
+        return rate if times is None else right(law, rate, times)
+
+    monkeypatch.setattr(moments._NormalLaw, "average", without_covariance)
+    model = CompartmentModel([(None, "X", "1"), (None, "Y", "X^2")])
+    with pytest.raises(StepError, match="does not satisfy"):
+        moment_equations.__wrapped__(model)
+
+
+def test_a_wrong_jump_is_caught(monkeypatch):
+    model = CompartmentModel([(None, "X", "b"), ("X", None, "d*X")])
+    monkeypatch.setattr(CompartmentModel, "stoichiometry", sp.Matrix([[2, -1]]))
+    with pytest.raises(StepError, match="does not satisfy"):
+        moment_equations.__wrapped__(model)
