@@ -5,7 +5,7 @@ from functools import cache
 import sympy as sp
 
 from derive.models.errors import InputError, unknown
-from derive.proof import Derivation
+from derive.proof import Derivation, Step
 
 #: The time step, and the mean stay that the simulation is meant to have.
 h, T = sp.symbols("h T", positive=True)
@@ -13,6 +13,7 @@ h, T = sp.symbols("h T", positive=True)
 X = sp.Symbol("X", integer=True, positive=True)
 stay = sp.Symbol("T_h", positive=True)
 p = sp.Symbol("p", positive=True)
+k = sp.Symbol("k", integer=True, nonnegative=True)
 SCHEMES = ("binomial", "poisson")
 
 
@@ -31,30 +32,36 @@ def simulated_stay(scheme: str, occupancy: int | None = None) -> Derivation:
     d = Derivation(f"The mean stay with {scheme} exits")
     why = "The chance that a given individual leaves in one step is the mean number of exits"
     if scheme == "binomial":
-        z, s, G = sp.Symbol("z", positive=True), sp.Symbol("s", positive=True), sp.Function("G")
-        leaves = sp.integrate(sp.exp(-s / T) / T, (s, 0, h))
+        z, G, stays = sp.Symbol("z", positive=True), sp.Function("G"), sp.exp(-h / T)
         exits = d.given(
-            sp.Eq(G(z), (1 - leaves + leaves * z) ** X),
-            "Each of the X leaves if its own exponential clock rings within the step. "
+            sp.Eq(G(z), (stays + (1 - stays) * z) ** X),
+            "Each of the X stays if its own exponential clock does not ring within the step. "
             "This is the generating function of the number of exits.",
         )
         chance = d.define(p, sp.Subs(G(z).diff(z), z, 1) / X, f"{why} over X.")
         chance = d.substitute(chance, exits, "It does not depend on X.")
     elif isinstance(occupancy, int) and occupancy >= 1:
-        mean = occupancy * h / T
-        short = sum((occupancy - k) * mean**k / sp.factorial(k) for k in range(occupancy))
-        chance = d.given(
-            sp.Eq(p, 1 - short * sp.exp(-mean) / occupancy),
-            f"{why} over the occupancy, {occupancy}. Exits are a Poisson number, capped at that.",
+        mean, law = occupancy * h / T, sp.Function("P")
+        draws = d.given(
+            sp.Eq(law(k), mean**k * sp.exp(-mean) / sp.factorial(k)),
+            f"The number drawn is Poisson, and its mean is h/T times the occupancy, {occupancy}.",
         )
+        below = range(occupancy)
+        exits = sum(i * law(i) for i in below) + occupancy * (1 - sum(map(law, below)))
+        why += " over the occupancy. A larger draw is capped at that."
+        chance = d.substitute(d.define(p, exits / occupancy, why), draws, "Put in the law.")
     else:
         raise InputError(f"capped Poisson exits need an occupancy of 1 or more, not {occupancy}.")
-    renewal = d.given(
-        sp.Eq(stay, h + (1 - p) * stay), "A stay is one step, and if it goes on it starts afresh."
-    )
-    solved = d.solve(renewal, stay, "So the mean number of steps is 1/p.")
-    d.substitute(solved, chance, "Put in the chance of leaving.", name="stay")
+    d.substitute(_geometric_stay(), chance, "Put in the chance of leaving.", name="stay")
     return d
+
+
+@cache
+def _geometric_stay() -> Step:
+    d = Derivation("The mean stay at a fixed chance of leaving")
+    why = "After k steps an individual is still there, for one more, with the chance (1 − p)^k."
+    total = d.define(stay, h * sp.Sum((1 - p) ** k, (k, 0, sp.oo)), why)
+    return d.evaluate(total, "So the mean number of steps is 1/p.")
 
 
 @cache
