@@ -131,9 +131,19 @@ def inertia_expansion(model: CompartmentModel = seir.SEIR) -> Derivation:
         d.define(R0, 1 + epsilon, "R0 is a little above 1."),
         d.define(y(tau), epsilon * Y(epsilon * tau), "The outbreak is small and slow."),
     ]
-    weak = d.divide(d.substitute(weak, scales, "Use these scales."), epsilon**2, "Cancel ε².")
-    weak = d.change_variable(weak, tau, t / epsilon, "Use slow time.", new=t, form=sp.expand_mul)
-    weak = d.series(weak, epsilon, 2, "Each power of p brings one of ε.", name="weak")
+    weak = d.substitute(weak, scales, "Use these scales.")
+    weak = d.change_variable(weak, tau, t / epsilon, "Use slow time.", new=t)
+    # Expanding the exponential first leaves a polynomial, which is cut exactly and fast.
+    left = d.series(sp.exp(-epsilon * Y(t)), epsilon, 4, "Few are infected.")
+    weak = d.substitute(weak, left, "No term divides by ε, so the cut is safe.")
+    weak = d.series(weak, epsilon, 4, "Each power of p brings one of ε.")
+    weak = d.divide(
+        weak,
+        epsilon**2,
+        "Cancel ε².",
+        form=lambda side: sp.collect(sp.expand(side), epsilon),
+        name="weak",
+    )
     d.series(weak, epsilon, 1, "The leading order is the equation of tanh and sech².", name="sech")
 
     by_level = d.define(U(y(tau)), y(tau).diff(tau), "The slope, which is R0·I/α, depends on y.")
