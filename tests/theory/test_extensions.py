@@ -9,7 +9,7 @@ from derive.models.errors import NotApplicable
 from derive.proof import lambdify
 from derive.theory.extensions import odds, slow, weak_ring
 from derive.theory.extensions.fixed import fixed_outbreak
-from derive.theory.extensions.outbreak import I, S
+from derive.theory.extensions.outbreak import I, S, final_decay, seed_as_wave
 from derive.theory.extensions.uniform import uniform_steps
 from derive.theory.extensions.weak_series import latent_moment, weak_series
 from derive.theory.symbols import I0, R0, epsilon, kappa, t
@@ -83,11 +83,16 @@ def test_the_rings_proof_catches_a_wrong_slope(monkeypatch):
         lambda: fixed_outbreak(new_cases=DOUBLED),
         lambda: slow.weak_steps(1, DOUBLED),
         lambda: uniform_steps(1, DOUBLED),
+        lambda: final_decay(DOUBLED),
     ],
 )
 def test_the_results_do_not_survive_a_change_of_model(derive_it):
     with pytest.raises(StepError):
         derive_it()
+
+
+def test_the_seeded_equation_moves_with_the_model():
+    assert check(seed_as_wave(DOUBLED).result, seed_as_wave().result).status == "refuted"
 
 
 def test_the_small_term_moves_with_the_model():

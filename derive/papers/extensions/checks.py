@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cache
+from math import factorial
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy.optimize import brentq
 from scipy.special import logit
+from sympy.polys.ring_series import rs_pow, rs_series_inversion
 
 from derive.analysis import refinements, uniform
 from derive.analysis.error_maps import relative_errors
@@ -18,9 +21,10 @@ from derive.solvers import threshold
 from derive.solvers.sir_peak import sir_peak
 from derive.theory.extensions import fixed, odds, slow
 from derive.theory.extensions import uniform as steps
+from derive.theory.extensions.outbreak import G, nu
 from derive.theory.extensions.symbols import Z, gain, span, theta
 from derive.theory.extensions.weak_series import weak_series
-from derive.theory.symbols import R0, epsilon, kappa, lam, t, t_p
+from derive.theory.symbols import R0, a, epsilon, kappa, lam, t, t_p
 
 EXCESSES = (0.2, 0.1, 0.05)
 SIR = Exponential(1)
@@ -107,6 +111,21 @@ def weak_for_fixed(*printed: float) -> list[Measurement]:
 
 
 @cache
+def weak_against_exact() -> list[Measurement]:
+    """As series in λ, since R0 = λ/(1 − exp(−λ)) cannot be solved for it."""
+    found, (_, x) = fixed.fixed_outbreak(), sp.ring([lam], sp.QQ)
+
+    def taylor(function: sp.Expr, terms: int) -> Any:
+        return sum(function.diff(lam, n).subs(lam, 0) / factorial(n) * x**n for n in range(terms))
+
+    final_size = taylor(sp.expand(lam / found["R0"].rhs), 9)
+    excess = rs_series_inversion(final_size.exquo(x), x, 8) - 1
+    ours = sum(height * rs_pow(excess, n, x, 8) for n, height in enumerate(_heights(Fixed(1))))
+    gap = ours - taylor(R0 * found["P"].rhs, 8)
+    return [below("terms up to λ⁷ that differ from the exact solution's", len(gap), 0)]
+
+
+@cache
 def fixed_against_solver() -> list[Measurement]:
     found, measured = fixed.fixed_outbreak(), []
     for r0 in (1.5, 5.0):
@@ -148,6 +167,44 @@ def odds_against_steps(coefficients: Sequence[Step]) -> list[Measurement]:
     ours = odds.coefficients(odds.odds_series(Z, gains), theta, span)
     differing = sum(not check(a, b.rhs) for a, b in zip(ours, coefficients, strict=True))
     return [below("coefficients in which the recurrence differs from these steps", differing, 0)]
+
+
+def _ending() -> Outbreak:
+    return outbreak(2.0, 1e-7, Gamma(1, 4))
+
+
+@cache
+def _decay_rate(step: Step) -> float:
+    """The root of the derived equation, with its integral by Gauss's rule."""
+    one, (integral,) = _ending(), step.rhs.atoms(sp.Integral)
+    nodes, weights = np.polynomial.legendre.leggauss(80)
+    ages, total, infectious = 10 * (1 + nodes), sp.Dummy(), sp.Dummy()
+    integrand = lambdify(integral.function.subs(G(a), infectious), [infectious, a, nu])
+    residual = lambdify((step.rhs - step.lhs).subs(integral, total), [total, R0, Z])
+    chances, size = one.infectious.survival(ages), one.final_size()
+    return brentq(
+        lambda rate: residual(10 * weights @ integrand(chances, ages, rate), one.r0, size), 0, 2
+    )
+
+
+def decay_error(step: Step, left: float) -> float:
+    """Against the solver's rate, when this share of the final size is still to come."""
+    one = _ending()
+    true, size = one.solution(), one.final_size()
+
+    def to_come(time: float) -> float:
+        return float(true.susceptible(time)) - (1 - size)
+
+    time = brentq(lambda each: to_come(each) - left * size, 0, true.duration())
+    rate = one.r0 * true.susceptible(time) * true.prevalence(time) / to_come(time)
+    return float(rate / _decay_rate(step) - 1)
+
+
+def formula_has_this_decay(step: Step) -> list[Measurement]:
+    found = uniform.formula(_ending())
+    return [
+        near("the uniform formula's θλ", found.ratio * found.growth, _decay_rate(step), rtol=1e-5)
+    ]
 
 
 @cache

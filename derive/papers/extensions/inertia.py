@@ -93,7 +93,9 @@ SECTION = Section(
             ],
             note="1/U is dτ/dy, so the peak comes later than R‴ = 0 has it by p·ln(H/h(0)) and a "
             "constant, in generation times. H is R0 − 1 − ln R0. The height has no term in p, "
-            "which is why R‴ = 0 gets it nearly right.",
+            "which is why R‴ = 0 gets it nearly right. The constant is measured, not derived, and "
+            "the orders are for a short latent period. A long one makes p small too, but there "
+            "the constant grows as ln(1/α).",
         ),
         asymptotic(
             "one-expansion",

@@ -7,10 +7,18 @@ from derive.papers.extensions.later import checks
 from derive.papers.measurements import Convergence, Measurement, below
 from derive.proof import Step
 from derive.proof.expressions import equation
-from derive.theory.extensions.outbreak import G, R_wave, seed_as_wave, wave
+from derive.theory.extensions.outbreak import (
+    G,
+    R_wave,
+    final_decay,
+    nu,
+    remaining,
+    seed_as_wave,
+    wave,
+)
 from derive.theory.extensions.symbols import Z, gain, span, theta
 from derive.theory.extensions.uniform import c, late_slope, uniform_steps
-from derive.theory.symbols import a, t
+from derive.theory.symbols import R0, a, t
 
 e2 = Z / (2 * (gain(2) - 1))
 e3 = Z * e2 * (1 + 2 * gain(2)) / (3 * (gain(3) - 1))
@@ -68,21 +76,41 @@ SECTION = Section(
             "w = ln(1 + z), z growing as exp(λt), and x = (1 − S)/Z. θ is the final rate of decay "
             "over λ, and b is any positive number. `derive export uniform` writes it in full.",
         ),
+        asymptotic(
+            "final-decay",
+            "The rate ν at which an outbreak ends",
+            equation(1, R0 * (1 - Z) * sp.Integral(G(a) * sp.exp(nu * a), (a, 0, sp.oo))),
+            lambda: final_decay()["decay"],
+            Convergence(
+                "solver's rate of decay against ν, for a gamma period",
+                "1 − x",
+                (0.04, 0.02, 0.01),
+                lambda left: checks().decay_error(final_decay()["decay"], left),
+                1,
+            ),
+            also=lambda: checks().formula_has_this_decay(final_decay()["decay"]),
+        ),
         proved(
             "uniform-tail",
-            "The formula's tail decays at the true rate",
+            "The formula's tail decays at the rate θλ, whatever its coefficients",
             theta,
             lambda: late_slope(2)["slope"],
             also=lambda: checks().tails(),
+            note="So with θ = ν/λ the tail has the true rate. Its level is not proved.",
         ),
         proved(
             "seed",
-            "A finite seed gives the seedless outbreak of a larger R0",
+            "Once a finite seed has recovered, the seedless equation holds with a larger R0",
             equation(
-                wave(t), R_wave * (1 - sp.Integral(G(a) * sp.exp(-wave(t - a)), (a, 0, sp.oo)))
+                wave(t),
+                R_wave * (1 - sp.Integral(G(a) * sp.exp(-wave(t - a)), (a, 0, sp.oo)))
+                - remaining(t),
             ),
             lambda: seed_as_wave()["wave"],
             also=lambda: checks().seed_for_sir(),
+            note="B is the force of infection still to come from the seed. The past of X is not "
+            "that of a seedless outbreak, so to take one curve for the other is an approximation, "
+            "except for SIR. extensions:uniform-seed measures it.",
         ),
         numeric(
             "uniform-accuracy", "The uniform formula from a small seed", _accuracy, note=SAMPLE

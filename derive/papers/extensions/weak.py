@@ -50,7 +50,8 @@ SECTION = Section(
             ),
             also=lambda: checks().weak_against_steps(_height()),
             note="Without a latent period, m_j is κ_(j+1)/(j + 1). Higher orders run the same "
-            "iteration in a polynomial ring, and put the curve back in the equation to prove it.",
+            "iteration in a polynomial ring, and put the curve back in the equation to prove its "
+            "shape. The peak and the timing are measured by extensions:weak-orders.",
         ),
         numeric(
             "weak-orders",
@@ -70,6 +71,7 @@ SECTION = Section(
             "For a fixed period, R0·P/ε² begins 1, −2/3, 17/36, −49/135",
             lambda *printed: checks().weak_for_fixed(*printed),
             [1, sp.Rational(-2, 3), sp.Rational(17, 36), sp.Rational(-49, 135)],
+            also=lambda: checks().weak_against_exact(),
         ),
         proved(
             "fixed",
