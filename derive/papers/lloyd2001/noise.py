@@ -97,6 +97,31 @@ def _figure_1a(r0: float, days: float) -> list[Measurement]:
     ]
 
 
+def _latency() -> list[Measurement]:
+    from derive.solvers.moments import linear_noise
+
+    # No latent period, a very short one, and those of Fig. 5.
+    pairs = [(equilibrium(1), equilibrium(5))]
+    pairs += [
+        (equilibrium(1, latent=1, sigma=rate), equilibrium(5, latent=5, sigma=rate))
+        for rate in (10_000, 250, 100, 35.842)
+    ]
+    noise = np.array([linear_noise(five).cv() / linear_noise(one).cv() for one, five in pairs])
+    damping = np.array([five.dominant.real / one.dominant.real for one, five in pairs]) ** -1
+    infected = np.array([one.values[one.kinetics.infected].sum() for one, _ in pairs])
+    return [
+        above("least rise of E + I as latency lengthens, in per cent",
+              100 * np.min(infected[1:] / infected[:-1] - 1), 0.5),
+        near("CV for n = 5 over n = 1 at σ = 10,000, against SIR", noise[1], noise[0], rtol=0.01),
+        near("and the same for the damping time", damping[1], damping[0], rtol=0.01),
+        above("least fall of that ratio of CVs from one panel of Fig. 5 to the next",
+              -np.diff(noise[2:]).max(), 0.05),
+        near("the ratio of CVs in panel c", noise[-1], 1, atol=0.01),
+        above("least ratio of damping times in Fig. 5, over that for SIR",
+              damping[2:].min() / damping[0], 0.99),
+    ]  # fmt: skip
+
+
 SECTION = Section(
     "Fluctuations about the endemic state",
     [
@@ -130,6 +155,14 @@ SECTION = Section(
             [10, 3.65],
             note=f"Checked at n = {', '.join(map(str, figures.STAGES[False]))}; drawn at every n.",
             figure=partial(figures.figure_1a, True),
+        ),
+        numeric(
+            "latency",
+            "A latent period adds to the infected, and shrinks the effect of stages on the CV",
+            _latency,
+            note="The CV is that of E + I, by linear noise. The discussion says that the effect on "
+            "stability shrinks too, and gives no values. At those of Fig. 5 it does not: stages "
+            "lengthen the damping time about as much as in SIR, or more.",
         ),
     ],
     cost=3,

@@ -12,6 +12,7 @@ from derive.models.compartments import CompartmentModel
 from derive.papers.claims import Section, erratum, numeric
 from derive.papers.lloyd2001.time_steps import PERIOD, STEP
 from derive.papers.measurements import Measurement, above, below, near
+from derive.theory.coarse_graining import T, h, simulated_stay
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -136,11 +137,12 @@ def _short_steps() -> list[Measurement]:
         near(
             f"days infectious with a step of {step} days",
             days_infectious("binomial", step, 200),
-            PERIOD,
-            rtol=0.04,
+            _STAGES * simulated_stay("binomial")["stay"].lambdify(h, T)(step, PERIOD / _STAGES),
+            rtol=noise,
             statistical=True,
         )
-        for step in (0.00365, 0.000365)
+        # About four standard errors, which grow with the number of steps in a stay.
+        for step, noise in ((0.00365, 0.005), (0.000365, 0.025))
     ]
 
 
@@ -168,8 +170,9 @@ SECTION = Section(
             ),
             (),
             "the caption of Fig. 1 defines the fade-out percentage by the runs in which the "
-            "disease persisted. So counted, it would rise with the population, which the paper "
-            "says makes fade-outs rarer.",
+            "disease persisted, and the text by those that fade out. "
+            "Counted as in the caption, it would rise with the population, which the paper says "
+            "makes fade-outs rarer.",
             _as_the_caption_counts,
         ),
         numeric(
@@ -200,7 +203,8 @@ SECTION = Section(
                 "The two shortest steps of Fig. 4 differ",
                 _short_steps,
                 note="One of the two is probably 0.00365 days, the step of Figs 5 and 6, which "
-                "is also short enough to keep the period. The text does not settle it.",
+                "lengthens the period by at most a fortieth. The text does not settle it. The slip "
+                "is one of wording: no computation bears on it.",
             ),
             [0.000365, 0.000365],
             "the caption of Fig. 4 gives the same length for the shortest step that is drawn and "
@@ -212,7 +216,7 @@ SECTION = Section(
             "A long latent period reverses the effect of stages",
             _long_latency_reverses,
             note=f"{_CUT} Only panel c is tested: the differences in a and b are too small for "
-            "a quick run.",
+            "a quick run. lloyd2001:latency has the fluctuations for all three.",
             figure=partial(_figure, "5"),
         ),
         numeric(

@@ -57,6 +57,7 @@ def _figure_2() -> list[Measurement]:
     lowest = min(one, key=lambda contacts: one[contacts]["beta1"])
     doublings = [row["beta0"] for row in rows if row["mechanism"] == "period doubling"]
     return [
+        below("points tried at which no onset was found", 2 * len(CHECKED) - len(rows), 0),
         above(
             "least ratio of the onset for n = 1 to that for n = 5",
             min(one[contacts]["beta1"] / five[contacts]["beta1"] for contacts in one),
@@ -67,6 +68,22 @@ def _figure_2() -> list[Measurement]:
         below(
             "largest change of an onset on halving the mesh", max(r["error"] for r in rows), 1e-6
         ),
+    ]
+
+
+def _troughs() -> list[Measurement]:
+    """On the stable cycle of each model at the values of Fig. 3."""
+    from derive.analysis.seasons import periodic_orbit
+
+    lowest, largest = [], 0.0
+    for stages, years in ((1, 1), (5, 2)):
+        model = measles(stages, seasonal=True, beta=350, beta1=0)
+        orbit = periodic_orbit(model, strength=0.03, years=years)
+        lowest.append(orbit.infected(np.linspace(0, years, 400)).min())
+        largest = max(largest, np.abs(orbit.multipliers).max())
+    return [
+        below("largest multiplier of the two cycles, in size", largest, 1),
+        below("the trough for n = 5 over that for n = 1", lowest[1] / lowest[0], 0.5),
     ]
 
 
@@ -88,6 +105,13 @@ SECTION = Section(
             "the whole curves: "
             "derive endemic --figure 2 --full --plot FILE.",
             figure=partial(figures.figure_2, False),
+        ),
+        numeric(
+            "troughs",
+            "Under forcing, stages deepen the troughs between epidemics",
+            _troughs,
+            note="At the values of Fig. 3, where one stage has an annual cycle and five have a "
+            "biennial one.",
         ),
     ],
     cost=4,

@@ -8,6 +8,7 @@ import sympy as sp
 from derive.models.periods import Gamma
 from derive.papers.claims import Derived, Section, asymptotic, given, numeric, proved
 from derive.papers.lloyd2001.model import (
+    MEASLES,
     SIR,
     N,
     beta,
@@ -19,7 +20,7 @@ from derive.papers.lloyd2001.model import (
     value,
     values,
 )
-from derive.papers.measurements import Convergence, Measurement, below, between, near
+from derive.papers.measurements import Convergence, Measurement, above, below, between, near
 from derive.proof import Derivation, Step
 from derive.theory.stages.chain import I, S, j, n, stage, staged_equations
 from derive.theory.stages.period import generation_variability, staged_period
@@ -144,6 +145,39 @@ def _rough_r0_error(rate: float) -> float:
     return value(slow_births(SIR)["R0"], 5) * susceptible - 1
 
 
+def _threshold() -> list[Measurement]:
+    """So near R0 = 1 that βN/γ is above it on both sides."""
+    from derive.solvers.equilibrium import endemic_state as solve
+
+    contacts = MEASLES["beta"] / value(endemic_state(SIR)["R0"], 5)
+    under, over = (solve(measles(5, beta=contacts * r0)) for r0 in (1 - 2e-5, 1 + 2e-5))
+    return [
+        below("endemic states found at R0 = 0.99998, n = 5", under is not None, 0),
+        above("stable ones found at R0 = 1.00002", over is not None and over.stable, 1),
+    ]
+
+
+def _invasion() -> list[Measurement]:
+    from derive.solvers.threshold import growth_rate
+
+    def fates(period: Gamma) -> tuple[float, ...]:
+        """A case infects a Poisson number, so its generating function is a Laplace transform."""
+        dead_end = extinct = float(period.laplace(10.0))
+        for _ in range(30):
+            extinct = float(period.laplace(10 * (1 - extinct)))
+        return dead_end, extinct, float(growth_rate(10.0, period))
+
+    found = np.array([fates(Gamma(1, k)) for k in STAGES])
+    ratios = found[1:] / found[:-1]
+    return [
+        near("chance of no epidemic for n = 1, against 1/R0", found[0, 1], 0.1, rtol=1e-9),
+        below("largest ratio, from one n to the next, of the chance of infecting nobody",
+              ratios[:, 0].max(), 0.9),
+        below("and of the chance of no epidemic", ratios[:, 1].max(), 0.9),
+        above("least such ratio of the growth rate", ratios[:, 2].min(), 1.001),
+    ]  # fmt: skip
+
+
 def _generation_time() -> list[Step]:
     d = generation_variability(Gamma(1 / sigma, n), Gamma(1 / gamma, n))
     return [d["SIR"], d["SEIR"]]
@@ -174,10 +208,12 @@ SECTION = Section(
                 (n * gamma) ** n * a ** (n - 1) * sp.exp(-n * gamma * a) / sp.factorial(n - 1),
                 1 / gamma,
                 1 / (n * gamma**2),
+                2 / sp.sqrt(n),
             ],
-            _steps(staged_period, "density", "mean", "variance"),
+            _steps(staged_period, "density", "mean", "variance", "skewness"),
             also=_cohort_recovers_so,
-            note=NOT_PRINTED,
+            note="These are its density, mean, variance and skewness. The skewness tells how far "
+            "it is from normal, and falls slowly. " + NOT_PRINTED,
         ),
         proved(
             "r0",
@@ -207,6 +243,13 @@ SECTION = Section(
             _steps(endemic_state, "S", "I"),
             also=_state_agrees,
             note="Exact when R0 counts the deaths of the infectious.",
+        ),
+        numeric(
+            "threshold",
+            "The infection dies out if R0 < 1, and is endemic if R0 > 1",
+            _threshold,
+            note="Followed from one case, on either side of the threshold. The global result, "
+            "which the paper cites, is not proved here.",
         ),
         proved(
             "2",
@@ -262,6 +305,12 @@ SECTION = Section(
             "appendix has n = 1. The second is the smaller at every σ. The variance itself is "
             "larger, and a latent period more dispersed than the infectious one can raise the "
             "coefficient too. " + NOT_PRINTED,
+        ),
+        numeric(
+            "invasion",
+            "Stages make an epidemic more likely, and its start faster",
+            _invasion,
+            note=f"By the branching process at R0 = 10, for n = {', '.join(map(str, STAGES))}.",
         ),
     ],
     cost=7,

@@ -13,12 +13,12 @@ from derive.theory.stages.chain import I, j, n, read_chain, stage, staged_equati
 from derive.theory.symbols import a, t
 
 density = sp.Function("f", positive=True)
-mean, variance = sp.symbols("m v", positive=True)
+mean, variance, skewness = sp.symbols("m v s", positive=True)
 
 
 @cache
 def staged_period(model: CompartmentModel) -> Derivation:
-    """The "density", "mean" and "variance" of the infectious period, were nobody to die."""
+    """The "density", "mean", "variance" and "skewness" of the period, were nobody to die."""
     chain, system = read_chain(model), staged_equations(model)
     d, onward = Finding("The infectious period of n stages"), n * chain.recovery
     cohort = sp.Function("p", positive=True)
@@ -74,6 +74,10 @@ def staged_period(model: CompartmentModel) -> Derivation:
     spread = d.define(variance, moment(2) - moment(1) ** 2, "The variance.")
     why = "It vanishes as n grows: the period becomes fixed."
     d.substitute(spread, moments, why, form=tidy, name="variance")
+    third = moment(3) - 3 * moment(2) * moment(1) + 2 * moment(1) ** 3
+    lean = d.define(skewness, third / variance ** sp.Rational(3, 2), "The skewness.")
+    why = "It vanishes too, as for a normal law."
+    d.substitute(lean, [moments, d["variance"]], why, form=tidy, name="skewness")
     return d
 
 
