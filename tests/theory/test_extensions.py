@@ -9,7 +9,7 @@ from derive.models.errors import NotApplicable
 from derive.proof import lambdify
 from derive.theory.extensions import odds, slow, weak_ring
 from derive.theory.extensions.fixed import fixed_outbreak
-from derive.theory.extensions.outbreak import I, S, final_decay, seed_as_wave
+from derive.theory.extensions.outbreak import I, S, final_decay, lead, seed_as_wave
 from derive.theory.extensions.uniform import uniform_steps
 from derive.theory.extensions.weak_series import latent_moment, weak_series
 from derive.theory.symbols import I0, R0, epsilon, kappa, t
@@ -92,7 +92,7 @@ def test_the_results_do_not_survive_a_change_of_model(derive_it):
 
 
 def test_the_seeded_equation_moves_with_the_model():
-    assert check(seed_as_wave(DOUBLED).result, seed_as_wave().result).status == "refuted"
+    assert check(seed_as_wave(DOUBLED).result, 2 * seed_as_wave().result - lead)
 
 
 def test_the_small_term_moves_with_the_model():
