@@ -47,9 +47,9 @@ def simulated_stay(scheme: str, occupancy: int | None = None) -> Derivation:
             f"The number drawn is Poisson, and its mean is h/T times the occupancy, {occupancy}.",
         )
         below = range(occupancy)
-        exits = sum(i * law(i) for i in below) + occupancy * (1 - sum(map(law, below)))
+        capped = sum(i * law(i) for i in below) + occupancy * (1 - sum(map(law, below)))
         why += " over the occupancy. A larger draw is capped at that."
-        chance = d.substitute(d.define(p, exits / occupancy, why), draws, "Put in the law.")
+        chance = d.substitute(d.define(p, capped / occupancy, why), draws, "Put in the law.")
     else:
         raise InputError(f"capped Poisson exits need an occupancy of 1 or more, not {occupancy}.")
     d.substitute(_geometric_stay(), chance, "Put in the chance of leaving.", name="stay")
