@@ -202,6 +202,8 @@ def test_a_fault_in_the_linearisation_is_caught_by_the_numbers(monkeypatch, resu
         return F, V * sp.Rational(10_001, 10_000)
 
     monkeypatch.setattr(linearisation.Linearisation, "_matrices", faulty)
+    # The certificate would stop the fault before the numbers could.
+    monkeypatch.setattr(linearisation.Linearisation, "_first_order", property(faulty))
     with pytest.warns(RuntimeWarning, match="by the derivation"):
         assert not agrees(getattr(model(SIR + START), result)())
 

@@ -236,16 +236,13 @@ def derivation(rest: DiseaseFree, values: Numbers) -> Finding:
     names = [x for x, size in rest.state.items() if size != 0 or x in rest.slopes] or [*rest.state]
     sizes = sp.ImmutableMatrix([rest.state[name] for name in names])
     solved = rest.kind == "solved"
-    d.conclude(
-        sp.ImmutableMatrix(names),
-        sizes,
-        "Solve. A compartment that equals itself is left free." if solved else "Left as symbols.",
-        balances,
-        since=[
-            (b.lhs.xreplace(rest.state), b.rhs.xreplace(rest.state)) for b in balances if solved
-        ],
-        rule="solve" if solved else "define",
-    )
+    sides = sp.ImmutableMatrix(names), sizes
+    if solved and balances:
+        since = [(b.lhs.xreplace(rest.state), b.rhs.xreplace(rest.state)) for b in balances]
+        why = "Solve. A compartment that equals itself is left free."
+        d.conclude(*sides, why, balances, since=since)
+    else:
+        d.label(*sides, "The infected are empty, and the rest are left as symbols.", balances)
     d.formula = sizes if solved else None
     d.notes += rest.notes
     for name in names:

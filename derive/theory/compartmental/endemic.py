@@ -189,7 +189,8 @@ def endemic_derivation(found: Equilibria) -> Finding:
     if not found.solved:
         column = sp.ImmutableMatrix([slope for slope in found.slopes.values() if slope != 0])
         why = "The endemic equilibria are the roots with infection."
-        d.conclude(0 * column, column, why, balances, since=(), rule="collect")
+        since = zip(column, (step.rhs for step in balances if step.rule == "given"), strict=True)
+        d.conclude(0 * column, column, why, balances, since=since, rule="collect")
     for branch in found.branches:
         _conclude(d, branch, found, balances)
     if not found.solved:
@@ -225,12 +226,16 @@ def _conclude(d: Finding, branch: Branch, found: Equilibria, balances: list[Step
     absent = [name for name in found.setting.infected if branch.sizes[name] == 0]
     why = "Eliminate one unknown at a time" + (f", with {listing(absent)} empty" * bool(absent))
     if branch.root is not None:
-        *tops, polynomial = numerators(*residuals, branch.polynomial)
-        residuals = [top.prem(polynomial, polynomial.ring(branch.root)).as_expr() for top in tops]
         coefficients = sp.collect(branch.polynomial, branch.root, sp.factor)
-        balances = [d.conclude(0, coefficients, why + ".", balances, since=(), rule="eliminate")]
+        *tops, polynomial = numerators(*residuals, coefficients)
+        residuals = [top.prem(polynomial, polynomial.ring(branch.root)).as_expr() for top in tops]
+        since = [(residual, 0) for residual in residuals]
+        balances = [d.conclude(0, coefficients, why + ".", balances, since=since, rule="eliminate")]
         why = f"Each positive root {branch.root} then gives the rest"
-    state = {name: tidy(size) for name, size in downstream(branch.sizes, found).items()}
+    exact = downstream(branch.sizes, found)
+    further = net_rates(found.setting.whole.flows, [x for x in exact if x not in branch.sizes])
+    residuals += [slope.xreplace(exact) for slope in further.values()]
+    state = {name: tidy(size) for name, size in exact.items()}
     state |= {x: factored(size, found.values) for x, size in branch.sizes.items()}
     doubtful = (
         sp.Mul(*(factor for factor in sp.Mul.make_args(size) if sign(factor) != 1))
@@ -243,7 +248,7 @@ def _conclude(d: Finding, branch: Branch, found: Equilibria, balances: list[Step
         sizes,
         why + ".",
         balances,
-        since=[(residual, 0) for residual in residuals],
+        since=[*((each, 0) for each in residuals), *((state[x], exact[x]) for x in state)],
         needs=[sp.Gt(each, 0, evaluate=False) for each in dict.fromkeys(doubtful) if each != 1],
     )
     d.formula = sizes if branch.root is None else None

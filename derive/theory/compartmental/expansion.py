@@ -66,14 +66,13 @@ def _outbreak(d: Finding, mode: SlowMode, *steps: Step) -> None:
     T, D, q = (step.lhs for step in steps)
     u = sp.Function("u")(t)
     z0, delta, t_p = fresh("z_0", model), fresh("Delta", model), fresh("t_p", model, real=True)
-    slow = d.conclude(
+    slow = d.cite(
         T * u.diff(t, 2),
         (R0 - 1 - R0 * q * u) * u.diff(t),
         "Project on the mode, with u the cases so far and z = u′. Since u is of order R0 − 1 and "
         "z of its square, the terms dropped are smaller by the factor R0 − 1.",
         [steps[0], steps[2]],
-        since=(),
-        rule="expand",
+        by="a formal expansion",
         exact=False,
     )
     right = T * z0 + (R0 - 1) * u - R0 * q * u**2 / 2
@@ -99,10 +98,13 @@ def _outbreak(d: Finding, mode: SlowMode, *steps: Step) -> None:
         rule="differentiate",
         name="curve",
     )
-    d.formula = height.xreplace({delta: R0 - 1, **{step.lhs: step.rhs for step in steps}})
+    peak = height.xreplace({delta: R0 - 1})
+    d.formula = peak.xreplace({step.lhs: step.rhs for step in steps})
     d.formula = d.formula if is_long(d.formula, 150) else factored(d.formula)
     why = "The height of the peak, for a small seed and R0 > 1."
-    d.conclude(fresh("P", model), d.formula, why, [infected], since=(), rule="substitute")
+    since = [(peak, infected.rhs.xreplace({t: t_p, delta: width.rhs}).xreplace({z0: 0}))]
+    since += [(d.formula, d.written_out(peak))] if mode.symbolic else []
+    d.conclude(fresh("P", model), d.formula, why, [infected], since=since, rule="substitute")
     numbers = {step.lhs: mode.value(step.rhs) for step in steps}
     size = mode.value(R0)
     if size is not None and size <= 1:
@@ -126,21 +128,22 @@ def peak_time(R0: float, T: float, q: float, z0: float) -> float:
 
 def _bifurcation(d: Finding, mode: SlowMode, *steps: Step) -> None:
     model, R0, t = mode.setting.model, mode.R0, mode.setting.model.time
-    T, _, a = (step.lhs for step in steps)
+    T, D, a = (step.lhs for step in steps)
     z = sp.Function("z")(t)
-    slow = d.conclude(
+    slow = d.cite(
         T * z.diff(t),
         (R0 - 1) * z + a * z**2,
         "Project on the mode. The uninfected are restored, and follow z.",
         [steps[0], steps[2]],
-        since=(),
-        rule="expand",
+        by="the centre manifold theorem, as in Castillo-Chavez & Song 2004",
         exact=False,
     )
     ratio = -steps[1].rhs / steps[2].rhs
     d.formula = (R0 - 1) * (ratio if is_long(ratio, 150) else factored(ratio, mode.values))
     why = "The infected at the endemic equilibrium that branches off: D·z, where z′ = 0."
-    since = [(slow.rhs.xreplace({z: -(R0 - 1) / a}), 0)]
+    root = -(R0 - 1) / a
+    since = [(slow.rhs.xreplace({z: root}), 0)]
+    since += [(d.formula, d.written_out(D * root))] if mode.symbolic else []
     d.conclude(fresh("X", model), d.formula, why, [slow, steps[1]], since=since)
     size = mode.value(mode.coefficient)
     always = sign(mode.coefficient) if mode.symbolic and not is_long(mode.coefficient, 400) else 0

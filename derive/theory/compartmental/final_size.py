@@ -1,5 +1,7 @@
 """The final-size relation, for a model whose susceptible are only ever lost to infection."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
@@ -93,7 +95,8 @@ class FinalSize:
                 sp.ImmutableMatrix(logs),
                 sp.MatAdd(sp.MatMul(A.lhs, sp.ImmutableMatrix(lost)), b.lhs),
             )
-        relation = d.conclude(*sides, why, [A, b], since=(), rule="integrate", name="relation")
+        since = [*self._first_integrals(sides, A, b, start, end)]
+        relation = d.conclude(*sides, why, [A, b], since=since, rule="integrate", name="relation")
         if len(S) == 1:
             first = sp.Add(*(start[name] for name in start if name in self.hosts or name in S))
             self._lambert(d, relation, A, b, start[S[0]], end[0], first)
@@ -104,22 +107,45 @@ class FinalSize:
             self._evaluate(d, numbers)
         return d
 
+    def _first_integrals(
+        self, sides: tuple, A: Step, b: Step, start: dict, end: list[sp.Symbol]
+    ) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+        """That the relation equates the first and last values of a constant of the motion.
+
+        With W·V = f and W·C = H, the equations give ln(S)′ = −f·x = (H·S + W·x)′.
+        """
+        W = time_spent(self.V.T, self.f.T).T
+        H = sp.Matrix(A.rhs) if A.rhs.is_Matrix else sp.Matrix([A.rhs])
+        yield from zip(W * self.V, self.f, strict=True)
+        yield from zip(W * self.C, H, strict=True)
+        first = sp.Matrix([start[name] for name in self.susceptible])
+        seed = sp.Matrix([start.get(name, 0) for name in self.infected])
+        logs = [sp.log(a / z) for a, z in zip(first, end, strict=True)]
+        change = H * (first - sp.Matrix(end)) + W * seed
+        for side, wanted in zip(sides, (logs, change), strict=True):
+            stated = side.xreplace({A.lhs: A.rhs, b.lhs: b.rhs})
+            yield from zip(stated.doit() if stated.is_Matrix else [stated], wanted, strict=True)
+
     def _lambert(
         self, d: Finding, relation: Step, A: Step, b: Step, S0: sp.Expr, S: sp.Expr, first: sp.Expr
     ) -> None:
         # W·exp(W) = −A·S₀·exp(−A·S₀ − b) defines W, and so gives b in terms of it.
         w = sp.Dummy(positive=True)
         inverse = {S: w / A.lhs, b.lhs: sp.log(A.lhs * S0 / w) + w - A.lhs * S0}
-        left = -sp.LambertW(-A.lhs * S0 * sp.exp(-A.lhs * S0 - b.lhs), evaluate=False) / A.lhs
+        argument = -A.lhs * S0 * sp.exp(-A.lhs * S0 - b.lhs)
+        left = -sp.LambertW(argument, evaluate=False) / A.lhs
         why = "Solve with Lambert's W. Its principal branch gives the root below the start."
         since = [(relation.lhs.xreplace(inverse), relation.rhs.xreplace(inverse))]
+        since.append((sp.expand(argument.xreplace(inverse)), -w * sp.exp(-w)))
         last = d.conclude(S, left, why, [relation], since=since, name="susceptible")
         Z = fresh("Z", self.setting.model)
         size = d.define(Z, first - S, "All who are ever infected, those at the start included.")
         d.formula = (first - left).xreplace({A.lhs: A.rhs, b.lhs: b.rhs})
-        d.conclude(
-            Z, d.formula, "In the parameters.", [size, last, A, b], since=(), rule="substitute"
-        )
+        premises, stated = [size, last, A, b], size.rhs
+        for step in premises[1:]:
+            stated = stated.xreplace({step.lhs: step.rhs})
+        since = [(d.formula, stated)]
+        d.conclude(Z, d.formula, "In the parameters.", premises, since=since, rule="substitute")
 
     def _evaluate(self, d: Finding, exposure: NDArray[np.float64]) -> None:
         initial = self.setting.model.initial

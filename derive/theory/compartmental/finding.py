@@ -3,24 +3,27 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Unpack
 
 import sympy as sp
 
-from derive.proof import Derivation, Step
+from derive.proof import Derivation, Step, StepError
 from derive.proof.checking import Condition
 from derive.proof.conditions import require_equal
 from derive.proof.document import Document, Formula, Heading, Inline, Paragraph, Table
 from derive.proof.expressions import equation
 from derive.proof.ledger import Options
+from derive.proof.normal_forms import numerators
 from derive.proof.presentation import present
-from derive.theory.compartmental.rates import is_long
+from derive.theory.compartmental.rates import is_long, undefined
 
 # Processor seconds for one search for a closed form. After that, the number must do.
 PATIENCE = 5.0
 _LONGEST_PRINTED = 330
 _LONGEST_UNBROKEN = 70
 _WIDEST_MATRIX = 8
+_LONGEST_EXPANDED = 400
 FINITE = "no denominator vanishes"
 
 
@@ -80,10 +83,40 @@ class Finding(Derivation):
         **options: Unpack[Options],
     ) -> Step:
         """Record what was found by an algorithm, once each identity that certifies it is proved."""
-        for a, b in since:
+        identities = list(since)
+        if not identities:
+            raise StepError("a step without a certificate must be a definition or a citation")
+        for a, b in identities:
             if a != b:
-                require_equal(a, b, (), "the result does not satisfy its equations")
+                _prove(*sp.Tuple(a, b))
         return self._record(equation(lhs, rhs), rule, why, premises, needs, exact=exact, **options)
+
+    def cite(
+        self,
+        lhs: Any,
+        rhs: Any,
+        why: str,
+        premises: Sequence[Step] = (),
+        *,
+        by: str,
+        exact: bool = True,
+        **options: Unpack[Options],
+    ) -> Step:
+        """Record what a theorem or method gives. Nothing is proved, and the step says so."""
+        why = f"{why} (By {by}; not proved here.)"
+        return self._record(equation(lhs, rhs), "cite", why, premises, exact=exact, **options)
+
+    def label(self, lhs: Any, rhs: Any, why: str, premises: Sequence[Step] = ()) -> Step:
+        """Record a statement that holds by definition, and so needs no certificate."""
+        return self._record(equation(lhs, rhs), "define", why, premises)
+
+    def written_out(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with each name replaced by what a step has defined it to be."""
+        meanings: dict[sp.Symbol, sp.Expr] = {}
+        for step in self.steps:
+            if step.rule == "define" and step.lhs.is_Symbol:
+                meanings[step.lhs] = step.rhs.xreplace(meanings)
+        return expression.xreplace(meanings)
 
     def record(self, name: str, value: float | None) -> None:
         if value is not None and math.isfinite(value):
@@ -117,6 +150,19 @@ class Finding(Derivation):
 
     def document(self, level: int = 3) -> Document:
         return Document(Heading(self.title, level), self.working(), self.summary(self.notes))
+
+
+@lru_cache(maxsize=1024)
+def _prove(a: sp.Basic, b: sp.Basic) -> None:
+    """Remembered, since several results of a model open with the same steps."""
+    sides = sp.Tuple(a, b)
+    if is_long(sides, _LONGEST_EXPANDED) and not (a.is_Matrix or sides.has(sp.Float)):
+        # What holds with a symbol for each denominator holds, and needs no common denominator.
+        bases = {power.base for power in sides.atoms(sp.Pow) if power.exp.is_negative}
+        left, right = sides.xreplace({base: sp.Dummy() for base in bases if base.is_Add})
+        if not undefined(sides) and not numerators(left - right)[0]:
+            return
+    require_equal(a, b, (), "the result does not satisfy its equations")
 
 
 def abridged(step: Step) -> Step:

@@ -47,27 +47,35 @@ def generation_time(linear: Linearisation) -> Finding:
         sp.Function("G")(s), kernel, why, matrices, since=since, name="transform"
     )
     _density(d, linear, kernel, s, transform)
-    first, second = [], []
+    first, second, slopes, bends = [], [], [], []
     for key, shape in shapes.items():
         # The cumulants of a product are sums, and these stay short.
         slope = sp.Add(*(factor.diff(s) / factor for factor in sp.Mul.make_args(shape)))
         mean, variance = (each.xreplace({s: 0}) for each in (-slope, slope.diff(s)))
         first.append(weights[key] * mean)
         second.append(weights[key] * (variance + mean**2))
+        slopes.append(weights[key] * shape.diff(s).xreplace({s: 0}))
+        bends.append(weights[key] * shape.diff(s).diff(s).xreplace({s: 0}))
     mean, values = sp.Add(*first), {**linear.setting.values, **numbers}
     for table in (linear.names, names):
         values |= {name: meaning.xreplace(values) for name, meaning in table.items()}
+    # Route by route, which spares the proof a common denominator.
+    since = [*zip(first, (-each for each in slopes), strict=True), *zip(second, bends, strict=True)]
     for name, symbol, formula, why in (
         ("variance", "v_g", sp.Add(*second) - mean**2, "Its variance is G″(0) − G′(0)²."),
         ("mean", "T_g", mean, "Its mean is −G′(0)."),
     ):
         sides = fresh(symbol, model), formula if names else tidy(formula)
-        step = d.conclude(*sides, why, [transform], since=(), rule="differentiate", name=name)
+        since.append((sides[1], formula))
+        step = d.conclude(*sides, why, [transform], since=since, rule="differentiate", name=name)
         d.value = number(formula, values)
         d.record(name, d.value)
     d.formula = linear.spelled_out(_collected(step.rhs, names))
     if d.formula != step.rhs:
-        d.conclude(step.lhs, d.formula, "In the parameters.", [step], since=(), rule="substitute")
+        since = [(d.formula, linear.spelled_out(step.rhs.xreplace(names)))]
+        d.conclude(
+            step.lhs, d.formula, "In the parameters.", [step], since=since, rule="substitute"
+        )
     return d
 
 

@@ -34,15 +34,19 @@ def growth_rate(linear: Linearisation) -> Finding:
         F, V = (step.lhs for step in matrices)
         pencil = sp.Determinant(F - V - r * sp.Identity(F.rows))
         why = "The growth rate is the largest real root."
-        law = d.conclude(0, pencil, why, matrices, since=(), rule="eigenvalue", name="equation")
+        law = d.cite(0, pencil, why, matrices, by="the Perron–Frobenius theorem", name="equation")
     parts = [(linear.F - linear.V).extract(block, block) for block in blocks]
-    if parts[0].rows > 2 and law.lhs == 1 and len(set(linear.V.diagonal())) <= 2:
-        parts = _companion(law.rhs, r) or parts
+    residuals = []
+    shared = parts[0].rows > 2 and law.lhs == 1 and len(set(linear.V.diagonal())) <= 2
+    if shared and (companion := _companion(law.rhs, r)):
+        parts = companion
+        ratio = (1 - law.rhs) / (parts[0] - r * sp.eye(parts[0].rows)).det()
+        residuals.append(sp.numer(sp.cancel(ratio)).diff(r))  # No root is lost.
     roots = [rightmost(part) for part in parts]
     if all(root is not None for root in roots):
         d.formula = sp.Max(*roots, evaluate=False) if len(roots) > 1 else roots[0]
         plain = [sp.Matrix(part.rows, part.rows, lambda *_: sp.Dummy(real=True)) for part in parts]
-        residuals = [(each - rightmost(each) * sp.eye(each.rows)).det().expand() for each in plain]
+        residuals += [(each - rightmost(each) * sp.eye(each.rows)).det().expand() for each in plain]
         why = "Its largest real root, which is the rightmost eigenvalue of F − V."
         d.conclude(r, d.formula, why, [law], since=[(each, 0) for each in residuals])
         d.value = setting.value(d.formula)

@@ -15,7 +15,16 @@ from derive.proof.checking import Condition
 from derive.theory.compartmental.finding import Finding, named
 from derive.theory.compartmental.graphs import arrows, components, reached
 from derive.theory.compartmental.numbers import numeric_matrix
-from derive.theory.compartmental.rates import emptied, factored, fresh, listing, tidy, undefined
+from derive.theory.compartmental.rates import (
+    along,
+    emptied,
+    factored,
+    fresh,
+    listing,
+    net_rates,
+    tidy,
+    undefined,
+)
 from derive.theory.compartmental.routes import stays, time_spent
 from derive.theory.compartmental.setting import Setting
 
@@ -130,12 +139,29 @@ class Linearisation:
         for rate, total in self.names.items():
             d.define(rate, total, "A total rate of leaving.")
         why = f"New infections, differentiated at the disease-free state. {order}"
+        new, others = self._first_order
+        since = zip(self.F, new, strict=True)
         F = d.conclude(
-            *named("F", self.F), why, since=(), rule="linearise", needs=self.conditions, name="F"
+            *named("F", self.F), why, since=since, rule="linearise", needs=self.conditions, name="F"
         )
         why = "All other outflows, less the inflows, likewise."
-        V = d.conclude(*named("V", self.leaving), why, since=(), rule="linearise", name="V")
+        since = zip(d.written_out(self.leaving), others, strict=True)
+        V = d.conclude(*named("V", self.leaving), why, since=since, rule="linearise", name="V")
         return d, [F, V]
+
+    @cached_property
+    def _first_order(self) -> list[sp.Matrix]:
+        """F and V again, from each compartment's whole equation rather than flow by flow."""
+        setting, names = self.setting, self.infected
+        new = [f._replace(source=None) for f in setting.model.flows if f in setting.infection.new]
+        gains = net_rates(new, names)
+        matrices = []
+        for rates in (gains.values(), [gains[x] - setting.slopes[x] for x in names]):
+            rows = [
+                [along(rate, {x: 1}) for x in names] for rate in map(self._with_exponents, rates)
+            ]
+            matrices.append(sp.Matrix(rows).xreplace(setting.rest.state))
+        return matrices
 
     def spelled_out(self, expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(self.names)

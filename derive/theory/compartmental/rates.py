@@ -84,6 +84,15 @@ def net_rates(flows: Iterable[Flow], compartments: Sequence[sp.Symbol]) -> dict[
     return {name: sp.Add(*terms[name]) for name in compartments}
 
 
+def along(rate: sp.Expr, direction: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The coefficient of h in the rate, when each compartment moves by h times its share."""
+    if rate.free_symbols.isdisjoint(direction):
+        return sp.S.Zero
+    h = sp.Dummy(real=True)
+    moved = rate.xreplace({name: name + h * share for name, share in direction.items()})
+    return moved.diff(h).xreplace({h: sp.S.Zero})
+
+
 def bearing_on(names: Iterable[sp.Symbol], slopes: dict[sp.Symbol, sp.Expr]) -> list[sp.Symbol]:
     """These compartments and all on which their future depends."""
     needs = [(name, other) for name, slope in slopes.items() for other in slope.free_symbols]

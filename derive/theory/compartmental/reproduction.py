@@ -38,7 +38,7 @@ def radius(linear: Linearisation) -> float | None:
 
 def _implicit(d: Finding, pencil: sp.Expr, premises: list[Step]) -> None:
     why = "R0 is the largest root of this equation, for which no closed form was found."
-    d.conclude(sp.Determinant(pencil), 0, why, premises, since=(), rule="eigenvalue")
+    d.cite(sp.Determinant(pencil), 0, why, premises, by="the Perron–Frobenius theorem")
 
 
 def _by_routes(linear: Linearisation) -> Finding:
@@ -67,23 +67,28 @@ def _by_routes(linear: Linearisation) -> Finding:
     else:
         last = _several_kinds(d, linear, R0, K, blocks, times)
     if last is not None:
-        d.formula = _under_one_root(linear.spelled_out(last.rhs))
+        d.formula = linear.spelled_out(last.rhs)
+        since = [(d.formula, d.written_out(last.rhs))]
+        if K.rows > 1:
+            d.formula = _under_one_root(d.formula, since)
         if d.formula != last.rhs:
             why = "Written out in the parameters."
-            d.conclude(R0, d.formula, why, [last], since=(), rule="substitute")
+            d.conclude(R0, d.formula, why, [last], since=since, rule="substitute")
     return d
 
 
-def _under_one_root(formula: sp.Expr) -> sp.Expr:
-    """√(ab) for √a·√b, into which SymPy turns it."""
+def _under_one_root(formula: sp.Expr, since: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """√(ab) for √a·√b, into which SymPy turns it. That their powers are equal joins `since`."""
     if isinstance(formula, sp.Max):
-        return sp.Max(*map(_under_one_root, formula.args), evaluate=False)
+        return sp.Max(*(_under_one_root(each, since) for each in formula.args), evaluate=False)
     degree = lcm(
         *(sp.S(power).q for power in formula.as_powers_dict().values() if sp.S(power).is_Rational)
     )
     if degree == 1 or formula.is_Add:
         return formula
-    return sp.Pow(tidy(formula**degree), sp.Rational(1, degree), evaluate=False)
+    root = sp.Pow(tidy(formula**degree), sp.Rational(1, degree), evaluate=False)
+    since.append((root**degree, formula**degree))
+    return root
 
 
 def _one_kind(d: Finding, linear: Linearisation, R0: sp.Symbol, K: sp.Expr, times: Step) -> Step:

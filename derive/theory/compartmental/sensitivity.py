@@ -7,7 +7,7 @@ from derive.models.errors import NotApplicable
 from derive.theory.compartmental.finding import Finding, named
 from derive.theory.compartmental.linearisation import Linearisation
 from derive.theory.compartmental.numbers import numeric_matrix, perron
-from derive.theory.compartmental.rates import fresh, is_long, tidy
+from derive.theory.compartmental.rates import along, fresh, is_long, tidy
 
 
 def sensitivity(linear: Linearisation, reproduction: Finding) -> Finding:
@@ -22,6 +22,8 @@ def sensitivity(linear: Linearisation, reproduction: Finding) -> Finding:
         linear.F.free_symbols | linear.V.free_symbols if formula is None else formula.free_symbols
     )
     parameters = [name for name in setting.model.parameters if name in used]
+    if not parameters:
+        raise NotApplicable("R0 depends on no parameter. Give the numbers in the rates names.")
     R0 = fresh("R0", setting.model, nonnegative=True)
     if formula is None or is_long(formula, 4000 // (len(parameters) // 10 + 1)):
         return _by_eigenvectors(d, linear, parameters)
@@ -44,7 +46,9 @@ def sensitivity(linear: Linearisation, reproduction: Finding) -> Finding:
     )
     d.formula = sp.ImmutableMatrix(indices)
     why = "A change of 1% in p changes R0 by e = (p/R0)·∂R0/∂p per cent."
-    d.conclude(symbols, d.formula, why, [start], since=(), rule="differentiate")
+    slopes = [along(formula, {name: name}) / formula for name in parameters]
+    since = zip(indices, slopes, strict=True)
+    d.conclude(symbols, d.formula, why, [start], since=since, rule="differentiate")
     return d
 
 
@@ -63,11 +67,12 @@ def _by_eigenvectors(d: Finding, linear: Linearisation, parameters: list[sp.Symb
     u, w = named("u", sp.zeros(1, size))[0], named("w", sp.zeros(size, 1))[0]
     F, F_p, V_p = (named(name, linear.F)[0] for name in ("F", "F_p", "V_p"))
     e, p, R0 = sp.symbols("e p R0")
-    d.define(
+    d.cite(
         sp.MatMul(e, u, F, w),
         sp.MatMul(p, u, F_p - R0 * V_p, w),
         "The index e of a parameter p, from the left and right null vectors u and w of F − R0·V. "
         "The subscript p marks a derivative.",
+        by="the perturbation of a simple eigenvalue",
     )
     new, moves = (numeric_matrix(matrix, values) for matrix in (linear.F, linear.V))
     if new is None or moves is None:

@@ -1,6 +1,8 @@
 """Whether an endemic equilibrium draws nearby states back: Jacobian, Routh–Hurwitz, eigenvalues."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
@@ -11,22 +13,37 @@ from derive.theory.compartmental.elimination import Branch, sign
 from derive.theory.compartmental.endemic import Equilibria, label
 from derive.theory.compartmental.finding import PATIENCE, Finding, named
 from derive.theory.compartmental.numbers import numeric_matrix
-from derive.theory.compartmental.rates import fresh, listing, tidy
+from derive.theory.compartmental.rates import along, fresh, listing, tidy
 
 _LARGEST_HURWITZ = 4
 
 
-def jacobian(found: Equilibria) -> tuple[list[sp.Symbol], sp.Matrix]:
-    """The compartments left when each conserved total has fixed one, and the Jacobian in them."""
+def _fixed(found: Equilibria) -> dict[sp.Symbol, sp.Expr]:
+    """One compartment for each conserved total, in terms of the others."""
     laws = [law - name for name, law in found.totals.items()]
     # The last uninfected compartments are the ones to fix: R, as a rule.
     backwards = list(found.slopes)[::-1]
     order = sorted(backwards, key=lambda name: name in found.setting.infected)
     solution = next(iter(sp.linsolve(laws, order))) if laws else order
-    fixed = {name: size for name, size in zip(order, solution, strict=True) if size != name}
+    return {name: size for name, size in zip(order, solution, strict=True) if size != name}
+
+
+def jacobian(found: Equilibria) -> tuple[list[sp.Symbol], sp.Matrix]:
+    """The compartments left when each conserved total has fixed one, and the Jacobian in them."""
+    fixed = _fixed(found)
     names = [name for name in found.slopes if name not in fixed]
     slopes = [found.slopes[name].xreplace(fixed) for name in names]
     return names, sp.Matrix([[f.diff(x) if f.has(x) else 0 for x in names] for f in slopes])
+
+
+def _certificate(found: Equilibria, names: list[sp.Symbol], J: sp.Matrix) -> Iterator[tuple]:
+    """Each column is the response of the full equations to a move that keeps the totals."""
+    fixed = _fixed(found)
+    yield from ((law.xreplace(fixed), total) for total, law in found.totals.items())
+    for j, name in enumerate(names):
+        move = {name: 1} | {x: size.diff(name) for x, size in fixed.items()}
+        for i, row in enumerate(names):
+            yield J[i, j], along(found.slopes[row], move).xreplace(fixed)
 
 
 def stability(found: Equilibria) -> Finding:
@@ -36,11 +53,12 @@ def stability(found: Equilibria) -> Finding:
     names, J = jacobian(found)
     why = f"The rates of change of {listing(names)}, differentiated"
     why += ", with conserved totals held fixed." if found.totals else "."
-    step = d.conclude(*named("J", J), why, since=(), rule="linearise", name="J")
+    since = _certificate(found, names, J)
+    step = d.conclude(*named("J", J), why, since=since, rule="linearise", name="J")
     s = fresh("s", found.setting.model, complex=True)
     why = "An equilibrium is stable if every root s has a negative real part."
     pencil = sp.Determinant(s * sp.Identity(J.rows) - step.lhs)
-    step = d.conclude(0, pencil, why, [step], since=(), rule="eigenvalue")
+    step = d.cite(0, pencil, why, [step], by="Lyapunov's theorem on linearised stability")
     explicit = [branch for branch in found.branches if branch.root is None]
     if J.rows <= _LARGEST_HURWITZ and J.rows * len(J.free_symbols - {*names}) <= 30:
         with suppress(TimeLimitExceeded), time_limit(PATIENCE / 2):
@@ -78,8 +96,14 @@ def _routh_hurwitz(
     absent = [name for name in found.setting.infected if branch.sizes[name] == 0]
     where = "the equilibrium" + f" with {listing(absent)} empty" * bool(absent)
     entries = at({})
-    polynomial = sp.Add(*(tidy(c.xreplace(entries)) * s ** (J.rows - k) for k, c in enumerate(a)))
-    d.conclude(0, polynomial, f"At {where}.", [step], since=(), rule="substitute")
+    coefficients = [tidy(c.xreplace(entries)) for c in a]
+    polynomial = sp.Add(*(c * s ** (J.rows - k) for k, c in enumerate(coefficients)))
+    there = dict(zip(plain, J.xreplace(branch.sizes), strict=True))
+    since = [(entry, there[dummy]) for dummy, entry in entries.items()]
+    for k in range(1, J.rows + 1):  # Each coefficient is a sum of principal minors.
+        minors = (plain.extract(rows, rows).det() for rows in combinations(range(J.rows), k))
+        since.append((coefficients[k], sp.expand((-1) ** k * sum(minors)).xreplace(entries)))
+    d.conclude(0, polynomial, f"At {where}.", [step], since=since, rule="substitute")
     # Liénard and Chipart: positive coefficients, and every other Hurwitz determinant.
     tests = a[1:]
     if J.rows == 3:
