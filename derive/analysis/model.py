@@ -7,6 +7,7 @@ from functools import cached_property, wraps
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Self
 
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from derive.analysis.compartmental import checks
@@ -151,6 +152,10 @@ class Model(CompartmentModel):
     def r0(self) -> Finding:
         """The basic reproduction number. The steps "F" and "V" hold the next-generation split."""
         d = reproduction.r0(self._linear)
+        if d.value is not None:
+            with suppress(InputError, LinAlgError):
+                d.caveats.extend(self._references.caveats(d.value))
+            d.notes += d.caveats
         return checks.checked(d, lambda: self._references.r0(d))
 
     @_result
@@ -162,8 +167,12 @@ class Model(CompartmentModel):
     @_result
     def growth_rate(self) -> Finding:
         """The early exponential growth rate. The step "equation" is the one that it solves."""
-        d = growth.growth_rate(self._linear)
-        blocks = growth.spreading(self._linear)
+        try:
+            linear = self._linear
+        except NotApplicable:  # R0 needs the infection to end, but growth does not.
+            linear = Linearisation(self._setting, lifelong=True)
+        d = growth.growth_rate(linear)
+        blocks = growth.spreading(linear)
         return checks.checked(d, lambda: self._references.growth_rate(d, blocks))
 
     @_result

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from derive import InputError, Model
+from derive.analysis.compartmental import report
 from derive.theory.compartmental import endemic, linearisation, threshold
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -225,3 +226,87 @@ def test_a_missed_equilibrium_is_caught_by_the_numbers(monkeypatch):
     monkeypatch.setattr(endemic.Elimination, "branches", lambda self: [])
     with pytest.warns(RuntimeWarning, match="all the infected"):
         assert not agrees(model(CASES["saturating"][0]).endemic_equilibria())
+
+
+def test_susceptibles_who_escape_on_contact_are_not_in_the_final_size():
+    # S loses at 0.001·S·I, so it ends as in an SIR with R0 = 2.5, but half of the loss is to P.
+    found = model(SIR + "; S -> P : 0.0005*S*I" + START).final_size()
+    left = found.values["S at the end"]
+    assert found.value == pytest.approx(1 + (1000 - left) / 2)
+    assert np.log(1000 / left) == pytest.approx(0.001 * found.value / 0.2)
+    start = {"S_start": 1000, "I_start": 1}
+    formula = found.formula.subs({x: start[x.name] for x in found.formula.free_symbols})
+    assert float(formula) == pytest.approx(found.value)
+    assert agrees(found)
+
+
+def test_virus_that_is_used_up_in_infecting_is_not_a_case():
+    text = "T' = -T*V/100; I' = T*V/100 - I; V' = 5*I - V - T*V/100; T(0) = 100; V(0) = 10"
+    found = model(text).final_size()
+    assert found.value == pytest.approx(100 - found.values["T at the end"])
+    assert agrees(found)
+
+
+@pytest.mark.parametrize(
+    ("text", "r0", "caveat"),
+    [
+        ("S -> I : 0.0011*S*I; I -> S : I; S(0) = 900; I(0) = 100", 0.99, "With them it is 1.1,"),
+        (SIR + "; S -> V : S/1000; V -> I : V*I/20000" + START, 0.25, "a case causes 2.5 others"),
+        (CASES["allee"][0].replace("= 1000", "= 50"), 5, "another equilibrium, S = 0"),
+    ],
+)
+def test_an_r0_that_misleads_about_the_initial_values_says_so(text, r0, caveat):
+    found = report.results(model(text), ["r0", "sensitivity"])
+    assert found["r0"].value == pytest.approx(r0)
+    assert agrees(found["r0"])
+    assert caveat in report.headlines(found).text(1000)
+
+
+@pytest.mark.parametrize("name", ["saturating", "waning", "allee", "hospital"])
+def test_an_ordinary_start_has_no_caveat(name):
+    assert model(CASES[name][0]).r0().caveats == []
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [("S -> I : S*I/2000", 0.5), (SIR + "; R -> I : 0.8*R", (np.sqrt(1.85) - 0.5) / 2)],
+)
+def test_an_infection_that_never_ends_has_a_growth_rate(text, rate):
+    found = model(text + START).growth_rate()
+    assert found.value == pytest.approx(rate)
+    assert agrees(found)
+
+
+def test_a_total_that_is_constant_by_the_values_is_held_fixed():
+    sis = model("S' = w*I - S*I/2; I' = S*I/2 - g*I; w = 0.2; g = 0.2; S(0) = 0.99; I(0) = 0.01")
+    assert sis.stability().value == pytest.approx(-0.3)
+    assert sis.r0().result.has(sis.symbol("g"))
+
+
+@pytest.mark.parametrize("treatment", ["min(I, 2)", "if(I < 2, I, 2)"])
+def test_limited_treatment_has_two_equilibria_below_threshold(treatment):
+    text = "-> S : 10; S -> : S/10; S -> I : S*I/100; I -> : I/5 + {}; S(0) = 99; I(0) = 0.5"
+    found = model(text.format(treatment)).endemic_equilibria()
+    # Beyond capacity, I² − 30·I + 100 = 0.
+    assert [found.values[f"I ({k})"] for k in (1, 2)] == pytest.approx(np.roots([1, -30, 100]))
+    assert agrees(found)
+
+
+def test_a_compartment_that_only_overflow_fills_may_stay_empty():
+    text = (
+        "S -> I : 2*S*I; I -> S : I; I -> H : max(0, I - 0.9); H -> S : H; S(0) = 0.9; I(0) = 0.1"
+    )
+    found = model(text + "; infected: I").endemic_equilibria()
+    assert found.values == pytest.approx({"S": 0.5, "I": 0.5, "H": 0})
+    assert "Endemic equilibria at the model's values: 1." in found.notes
+
+
+def test_the_summary_says_that_the_largest_equilibrium_is_unstable():
+    strains = "-> S : 1; S -> : S; S -> A : 6*S*A; S -> B : 20*S*B; A -> : A; B -> : 2*B; S(0) = 1"
+    found = report.results(model(strains), ["endemic_equilibria", "stability"])
+    assert "(largest of several, unstable)" in report.headlines(found).text(1000)
+
+
+def test_the_expansion_warns_even_where_its_error_cannot_be_measured():
+    found = model(SIR + "; S(0) = 1000").threshold_expansion()
+    assert "This holds only near R0 = 1." in found.notes

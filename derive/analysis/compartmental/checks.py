@@ -13,10 +13,12 @@ from derive.models.errors import InputError
 from derive.models.rewiring import rewired
 from derive.solvers import invasion, ode
 from derive.solvers.equilibrium import endemic_state
+from derive.theory.compartmental.conservation import conserved, start_of
 from derive.theory.compartmental.endemic import Equilibria, label
 from derive.theory.compartmental.expansion import peak_time
 from derive.theory.compartmental.final_size import FinalSize
 from derive.theory.compartmental.finding import Comparison, Finding
+from derive.theory.compartmental.rates import fresh, listing
 from derive.theory.compartmental.setting import Setting
 from derive.theory.compartmental.threshold import SlowMode
 
@@ -36,7 +38,7 @@ def checked(
                 if not np.isfinite([check.derived, check.numerical]).all():
                     raise InputError(f"{check.method} gave no number.")
                 finding.checks.append(check)
-        except (InputError, np.linalg.LinAlgError) as error:
+        except (InputError, np.linalg.LinAlgError, ArithmeticError) as error:
             finding.notes.append(f"Not checked numerically: {error}")
     for check in finding.checks:
         if not check.agrees:
@@ -83,12 +85,69 @@ class NearRest:
             raise InputError("some parameters have no values.")
         return {name: float(size) for name, size in sizes.items()}
 
+    @cached_property
+    def _start(self) -> State:
+        """The initial values without the infected."""
+        sizes, infected = self.model.initial, self.setting.infected
+        return {x: 0.0 if x in infected else float(size) for x, size in sizes.items()}
+
+    @cached_property
+    def _elsewhere(self) -> str:
+        """Another disease-free equilibrium, if it is the one that the initial values lead to."""
+        rest = self.setting.rest
+        if rest.others and any(self._start.values()):
+            end, scale = invasion.settle(self.model, self._start), max(self.derived.values())
+            for root in rest.others:
+                sizes = {x: self.setting.value(size) for x, size in root.items()}
+                if all(s is not None and abs(s - end[x]) < 1e-6 * scale for x, s in sizes.items()):
+                    return listing(f"{x} = {size:.7g}" for x, size in sizes.items())
+        return ""
+
+    def caveats(self, R0: float) -> Iterator[str]:
+        """Where the initial values make this R0 a poor guide to what they lead to."""
+        if not any(self._start.values()) or self.setting.rest.kind == "start":
+            return
+        if self._elsewhere:
+            yield (
+                "Without infection the initial values lead to another equilibrium, "
+                f"{self._elsewhere}. R0 does not describe that one."
+            )
+        start = invasion.Invasion.at(self.model, self.new, self._start)
+        now = start.r0() if np.linalg.eigvals(start.V).real.min() > 0 else R0
+        if min(now, R0) < 1 - 1e-9 and max(now, R0) > 1 + 1e-9:
+            yield (
+                "The initial values are not at the disease-free state. At them a case causes "
+                f"{now:.4g} others, which is on the other side of 1."
+            )
+        if (state := self._with_seed_returned()) is not None:
+            later = invasion.Invasion.at(self.model, self.new, state).r0()
+            if abs(later - R0) > 0.02 * R0 or (later > 1 + 1e-9) != (R0 > 1 + 1e-9):
+                yield (
+                    "R0 leaves out those who start infected, but they rejoin the uninfected. With "
+                    f"them it is {later:.4g}, which is the threshold for the long run."
+                )
+
+    def _with_seed_returned(self) -> State | None:
+        """The disease-free state with the model's own totals, if that is another."""
+        setting, nobody = self.setting, dict.fromkeys(self.setting.infected, sp.S.Zero)
+        if not setting.rest.levels or not any(self.model.initial[x] for x in nobody):
+            return None
+        laws = {law.xreplace(nobody): law for law in conserved(setting.slopes)}
+        levels = {
+            name: start_of(laws[total], self.model)
+            for name, total in setting.rest.origins.items()
+            if laws.get(total, total) != total
+        }
+        values = {**setting.values, **levels}
+        state = setting.rest.state
+        return {x: float(size.xreplace(values)) for x, size in state.items()} if levels else None
+
     def _settled(self, model: CompartmentModel) -> State:
         rest = self.setting.rest
         if rest.kind == "start" or rest.unstable:
             return self.derived
-        if any(model.initial.get(name, 0) for name in rest.slopes):
-            return invasion.settle(model, {x: float(size) for x, size in model.initial.items()})
+        if any(model.initial.get(name, 0) for name in rest.slopes) and not self._elsewhere:
+            return invasion.settle(model, self._start)
         displaced = 1.0 if rest.levels or rest.totals else 1.1
         return invasion.settle(model, {x: displaced * size for x, size in self.derived.items()})
 
@@ -174,22 +233,25 @@ class NearRest:
 def measure_expansion(d: Finding, mode: SlowMode, found: Callable[[], Equilibria]) -> None:
     """Say how far the expansion is off at the model's own R0, which need not be near 1."""
     model = mode.setting.whole
-    if d.value is None or not any(model.initial.get(name, 0) for name in model.infected):
+    if d.value is None:
         return
+    note = "This holds only near R0 = 1."
     with suppress(InputError):
         if mode.closed:
+            if not any(model.initial.get(name, 0) for name in model.infected):
+                raise InputError("nobody starts infected.")
             start = {name: float(size) for name, size in model.initial.items()}
             sizes = [outbreak(model, start, 0.5).peak(model.infected)[1]]
         else:
             sizes = list(map(found().infected, found().points))
-        if not sizes:
-            d.notes.append("This holds only near R0 = 1. The full model has no such state here.")
-        else:
-            d.notes.append(
-                f"This holds only near R0 = 1. At R0 = {mode.value(mode.R0):.4g} it gives "
-                f"{d.value:.4g} where the full model has {min(sizes):.4g} "
-                f"({d.value / min(sizes) - 1:+.0%})."
+        if sizes:
+            note += (
+                f" At R0 = {mode.value(mode.R0):.4g} it gives {d.value:.4g} where the full model "
+                f"has {min(sizes):.4g} ({d.value / min(sizes) - 1:+.0%})."
             )
+        elif found().complete:
+            note += " The full model has no such state here."
+    d.notes.append(note)
 
 
 def search(found: Equilibria) -> None:
@@ -237,10 +299,15 @@ def final_size(relation: FinalSize, d: Finding) -> Iterator[Comparison]:
     people = sum(start[name] for name in (*relation.susceptible, *relation.hosts))
     if not any(start[name] for name in infected):
         start |= dict.fromkeys(infected, 1e-14 * people)
-    end = outbreak(model, start, 1e-10)
-    lost = sum(start[name] - end[name][-1] for name in relation.susceptible)
-    size = lost + sum(start[name] for name in relation.hosts)
-    method = "the solution of the equations until the infection is gone"
+    tally = fresh("cases", model)
+    counting = CompartmentModel(
+        [*model.flows, (None, tally, sp.Add(*(flow.rate for flow in relation.entries)))],
+        values=model.values,
+        compartments=[*model.compartments, tally],
+    )
+    end = outbreak(model, start, 1e-10).times[-1]
+    size = ode.solve(counting, [end], start)[tally][-1] + sum(start[x] for x in relation.hosts)
+    method = "a tally of cases, solved with the equations until the infection is gone"
     yield Comparison("final size", d.values["final size"], size, method, scale=1e-2 * people)
 
 

@@ -100,7 +100,8 @@ def headlines(found: Results) -> Document:
         short = formula is not None and not formula.is_Matrix and not is_long(formula, 32)
         if key in _HEADLINES and (short or result.value is not None):
             value = "" if result.value is None else f"{result.value:.7g}"
-            rows.append([_HEADLINES[key], value, formula if short else ""])
+            label = _HEADLINES[key] + (_which(findings) if key == "endemic_equilibria" else "")
+            rows.append([label, value, formula if short else ""])
     checks = [check for result in findings.values() for check in result.checks]
     wrong = [check.quantity for check in checks if not check.agrees]
     verdict = f"{len(checks) - len(wrong)} of {len(checks)} numerical checks agree."
@@ -108,7 +109,16 @@ def headlines(found: Results) -> Document:
         verdict = "Nothing was checked numerically: that needs values."
     table = [Table(["quantity", "value", "formula"], rows)] if rows else []
     verdict += f" DISAGREES: {listing(wrong)}." * bool(wrong)
-    return Document(Heading("Summary", 2), *table, Paragraph(verdict))
+    caveats = (Paragraph(each) for result in findings.values() for each in result.caveats)
+    return Document(Heading("Summary", 2), *table, *caveats, Paragraph(verdict))
+
+
+def _which(findings: dict[str, Finding]) -> str:
+    """A warning, if the equilibrium with the most infected is not simply where the model goes."""
+    several = any(name.endswith(" (2)") for name in findings["endemic_equilibria"].values)
+    unstable = "stability" in findings and (findings["stability"].value or 0) > 0
+    remarks = ["largest of several"] * several + ["unstable"] * unstable
+    return f" ({', '.join(remarks)})" if remarks else ""
 
 
 def report_format(path: str | os.PathLike[str]) -> str:

@@ -39,6 +39,10 @@ class DiseaseFree:
     #: The values of the symbols that the equations leave free, and how totals are made up.
     levels: State = field(default_factory=dict)
     totals: State = field(default_factory=dict)
+    #: The sum of compartments whose initial value gives each of those symbols its value.
+    origins: State = field(default_factory=dict)
+    #: The equilibria that were not taken.
+    others: list[State] = field(default_factory=list)
     #: "solved", "implicit" (known by its numbers only) or "start" (no equilibrium will do).
     kind: str = "solved"
     unstable: bool = False
@@ -67,8 +71,10 @@ def find(model: CompartmentModel, infection: Infection) -> DiseaseFree:
     roots = _roots(slopes, exposed)
     if roots is None:
         _solve_numerically(rest, model)
-    elif roots := [root for root in roots if _admissible(root, exposed, model.values)]:
-        rest.state |= _choose(roots, rest, model)
+    elif admissible := [root for root in roots if _admissible(root, exposed, model.values)]:
+        chosen = _choose(admissible, rest, model)
+        rest.state |= chosen
+        rest.others = [root for root in roots if root != chosen]
         _fix_free(rest, model, exposed)
     else:
         rest.kind = "start"
@@ -177,6 +183,9 @@ def _fix_free(rest: DiseaseFree, model: CompartmentModel, exposed: set[sp.Symbol
             del starts[old]
             starts[name] = rest.totals[name] = law
     given = any(model.initial.get(name, 0) != 0 for name, size in rest.state.items() if size != 0)
+    # A free compartment may start empty and be filled from others, as by vaccination.
+    given |= any(start_of(total, model) != 0 for total in starts.values())
+    rest.origins = starts
     for name, total in starts.items():
         if given or not total.free_symbols & exposed:
             rest.levels[name] = start_of(total, model)
@@ -196,7 +205,7 @@ def _fix_free(rest: DiseaseFree, model: CompartmentModel, exposed: set[sp.Symbol
                 "No disease-free equilibrium has anyone left to infect: the uninfected keep "
                 "growing or shrinking. What follows holds them fixed, and so describes the start."
             )
-        rest.notes.append(f"{reason} {listing(shown)} stay as symbols. {source}")
+        rest.notes.append(f"{reason} The formulas keep {listing(shown)} symbolic. {source}")
     elif shown:
         rest.notes.append(
             f"The disease-free state is not unique, so it keeps {listing(shown)} symbolic. {source}"

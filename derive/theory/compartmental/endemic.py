@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import compress, islice
+from itertools import compress, islice, product
 
 import sympy as sp
 
+from derive.models.compartments import Flow
 from derive.proof import Step, TimeLimitExceeded, time_limit
 from derive.proof.normal_forms import numerators
 from derive.theory.compartmental.conservation import start_of, with_totals
@@ -29,6 +30,8 @@ from derive.theory.compartmental.setting import Setting
 
 Point = dict[sp.Symbol, float]
 _MOST_PATTERNS = 64
+_MOST_REGIMES = 8
+_SWITCHES = (sp.Min, sp.Max, sp.Piecewise)
 
 
 @dataclass
@@ -36,6 +39,7 @@ class Equilibria:
     """The equations of the compartments that bear on infection, and what solves them."""
 
     setting: Setting
+    flows: list[Flow]
     slopes: dict[sp.Symbol, sp.Expr]
     totals: dict[sp.Symbol, sp.Expr]
     values: Numbers
@@ -81,7 +85,8 @@ def equilibria(setting: Setting) -> Equilibria:
     values = dict(model.values)
     if model.initial:
         values |= {name: start_of(law, model) for name, law in totals.items()}
-    found = Equilibria(setting, slopes, totals, values)
+    flows = [flow for flow in model.flows if {flow.source, flow.target} & slopes.keys()]
+    found = Equilibria(setting, flows, slopes, totals, values)
     found.branches, divisors, found.solved = _solve(found, {})
     if found.has_values:
         branches, found.complete = found.branches, found.solved
@@ -90,7 +95,33 @@ def equilibria(setting: Setting) -> Equilibria:
         for branch in branches:
             for point in _points(branch, found):
                 found.add(point)
+        if not found.complete:
+            _solve_each_regime(found)
     return found
+
+
+def _solve_each_regime(found: Equilibria) -> None:
+    """Where rates switch form: solve with each form in turn, and keep what lies in its range."""
+    switches = sorted(sp.Tuple(*found.equations).atoms(*_SWITCHES), key=str)
+    forms = [[arm.expr for arm in s.args] if s.is_Piecewise else s.args for s in switches]
+    if not switches or math.prod(map(len, forms)) > _MOST_REGIMES:
+        return
+    found.complete = True
+    for choice in product(*forms):
+        regime = dict(zip(switches, choice, strict=True))
+        slopes = {name: slope.xreplace(regime) for name, slope in found.slopes.items()}
+        written = {a.xreplace(found.totals): b.xreplace(found.totals) for a, b in regime.items()}
+        flows = [flow._replace(rate=flow.rate.xreplace(written)) for flow in found.flows]
+        branches, _, complete = _solve(replace(found, slopes=slopes, flows=flows), found.values)
+        complete &= not any(flow.rate.has(*_SWITCHES) for flow in flows)
+        found.complete &= complete
+        for point in (point for branch in branches for point in _points(branch, found)):
+            at = {**found.values, **{name: sp.Rational(size) for name, size in point.items()}}
+            pairs = ((number(switch, at), number(form, at)) for switch, form in regime.items())
+            if all(a is not None and b is not None and math.isclose(a, b) for a, b in pairs):
+                found.add(point)
+        if not complete:  # One search that runs out of time is enough.
+            return
 
 
 def _solve(found: Equilibria, values: Numbers) -> tuple[list[Branch], set[sp.Expr], bool]:
@@ -124,13 +155,14 @@ def _empty_sets(found: Equilibria) -> Iterator[set[sp.Symbol]]:
     names = set(found.slopes)
     full = {name: sp.Dummy() for name in found.slopes}
     running: dict[Support, sp.Symbol] = {}
-    gains, losses = defaultdict(list), defaultdict(list)
+    gains: dict[sp.Symbol, list[sp.Symbol]] = defaultdict(list)
+    losses: dict[sp.Symbol, list[sp.Symbol]] = defaultdict(list)
     clauses = [sp.Or(*(full[name] for name in found.setting.infected))]
-    for flow in found.setting.whole.flows:
+    for flow in found.flows:
         reversible = any(
             sign(f) != 1 for f in sp.Mul.make_args(flow.rate) if f.free_symbols & names
         )
-        for each in supports(flow.rate, names) if {flow.source, flow.target} & names else ():
+        for each in supports(flow.rate, names):
             if each not in running:
                 on = running[each] = sp.Dummy()
                 clauses += [sp.Or(on, *(~full[x] for x in each)), *(~on | full[x] for x in each)]
@@ -201,6 +233,11 @@ def endemic_derivation(found: Equilibria) -> Finding:
             "There is no endemic equilibrium: these equations have no solution with infection, "
             "unless the parameters meet an exact relation."
         )
+        if _turns_over(found):
+            d.notes.append(
+                "The infection may still persist as a share of a population that grows or shrinks. "
+                "To find that share, write the model in proportions."
+            )
     elif found.has_values:
         count = len(found.points) or "none"
         d.notes.append(
@@ -215,6 +252,13 @@ def endemic_derivation(found: Equilibria) -> Finding:
     if found.points:
         d.value = found.infected(found.points[0])
     return d
+
+
+def _turns_over(found: Equilibria) -> bool:
+    """Whether the uninfected give birth."""
+    healthy = found.slopes.keys() - {*found.setting.infected}
+    births = (flow for flow in found.flows if flow.source is None)
+    return any(f.target in healthy and f.rate.free_symbols & healthy for f in births)
 
 
 def label(quantity: str, count: int, found: Equilibria) -> str:

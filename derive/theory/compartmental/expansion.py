@@ -105,11 +105,11 @@ def _outbreak(d: Finding, mode: SlowMode, *steps: Step) -> None:
     since = [(peak, infected.rhs.xreplace({t: t_p, delta: width.rhs}).xreplace({z0: 0}))]
     since += [(d.formula, d.written_out(peak))] if mode.symbolic else []
     d.conclude(fresh("P", model), d.formula, why, [infected], since=since, rule="substitute")
-    numbers = {step.lhs: mode.value(step.rhs) for step in steps}
+    numbers = {step.lhs: x for step in steps if (x := mode.value(step.rhs)) is not None}
     size = mode.value(R0)
     if size is not None and size <= 1:
-        d.notes.append("At these values R0 is not above 1, and there is no outbreak.")
-    elif size is not None and None not in numbers.values():
+        d.notes.append("At these values R0 is not above 1, so the expansion gives no outbreak.")
+    elif size is not None and len(numbers) == len(steps):
         d.value = mode.value(d.formula)
         d.record("peak", d.value)
         if seed_rate := mode.value(mode.seed / mode.T):

@@ -59,7 +59,17 @@ class FinalSize:
             *zip(self.C * incidence - self.V * sp.Matrix(x), gains, strict=True),
         ]
         moves = [(flow.source, flow.target) for flow in setting.model.flows if flow.source]
-        hosts = reached([x[i] for i, _ in self.C.todok()], moves)
+        #: The flows by which the susceptible become cases. Others may take them elsewhere.
+        self.entries = [
+            flow
+            for flow in setting.model.flows
+            if flow.target in x and flow.source not in x and emptied(flow.rate, S) != flow.rate
+        ]
+        doors = {flow.target for flow in self.entries}
+        rows = [i for i, name in enumerate(x) if name in doors]
+        #: The cases for each individual that a susceptible compartment loses.
+        self.shares = [tidy(sp.Add(*(self.C[i, j] for i in rows))) for j in range(len(S))]
+        hosts = reached(doors, moves)
         #: The infected that are hosts, unlike a reservoir, and so count towards the final size.
         self.hosts = [name for name in x if name in hosts]
 
@@ -98,13 +108,22 @@ class FinalSize:
         since = [*self._first_integrals(sides, A, b, start, end)]
         relation = d.conclude(*sides, why, [A, b], since=since, rule="integrate", name="relation")
         if len(S) == 1:
-            first = sp.Add(*(start[name] for name in start if name in self.hosts or name in S))
-            self._lambert(d, relation, A, b, start[S[0]], end[0], first)
+            seed = sp.Add(*(start[name] for name in start if name in self.hosts))
+            self._lambert(d, relation, A, b, start[S[0]], end[0], seed)
+        else:
+            d.notes.append(f"The final size adds together the cases from {listing(S)}.")
+        for name, share in zip(S, self.shares, strict=True):
+            if share != 1:
+                d.notes.append(
+                    f"Each loss from {name} makes {share} of a case in {listing(self.hosts)}. "
+                    "Those who go elsewhere are not counted, unless they are declared infected."
+                )
         values = {**model.values, **{n: start_of(law, model) for n, law in self.totals.items()}}
         values |= {symbol: start_of(name, model) for name, symbol in start.items()}
         numbers = numeric_matrix(exposure, values) if model.initial else None
-        if numbers is not None:
-            self._evaluate(d, numbers)
+        shares = numeric_matrix(sp.Matrix(self.shares), values)
+        if numbers is not None and shares is not None:
+            self._evaluate(d, numbers, shares.ravel())
         return d
 
     def _first_integrals(
@@ -127,7 +146,7 @@ class FinalSize:
             yield from zip(stated.doit() if stated.is_Matrix else [stated], wanted, strict=True)
 
     def _lambert(
-        self, d: Finding, relation: Step, A: Step, b: Step, S0: sp.Expr, S: sp.Expr, first: sp.Expr
+        self, d: Finding, relation: Step, A: Step, b: Step, S0: sp.Expr, S: sp.Expr, seed: sp.Expr
     ) -> None:
         # W·exp(W) = −A·S₀·exp(−A·S₀ − b) defines W, and so gives b in terms of it.
         w = sp.Dummy(positive=True)
@@ -139,15 +158,18 @@ class FinalSize:
         since.append((sp.expand(argument.xreplace(inverse)), -w * sp.exp(-w)))
         last = d.conclude(S, left, why, [relation], since=since, name="susceptible")
         Z = fresh("Z", self.setting.model)
-        size = d.define(Z, first - S, "All who are ever infected, those at the start included.")
-        d.formula = (first - left).xreplace({A.lhs: A.rhs, b.lhs: b.rhs})
+        cases = seed + self.shares[0] * (S0 - S)
+        size = d.define(Z, cases, "All who are ever infected, those at the start included.")
+        d.formula = cases.xreplace({S: left}).xreplace({A.lhs: A.rhs, b.lhs: b.rhs})
         premises, stated = [size, last, A, b], size.rhs
         for step in premises[1:]:
             stated = stated.xreplace({step.lhs: step.rhs})
         since = [(d.formula, stated)]
         d.conclude(Z, d.formula, "In the parameters.", premises, since=since, rule="substitute")
 
-    def _evaluate(self, d: Finding, exposure: NDArray[np.float64]) -> None:
+    def _evaluate(
+        self, d: Finding, exposure: NDArray[np.float64], shares: NDArray[np.float64]
+    ) -> None:
         initial = self.setting.model.initial
         start = np.array([float(initial.get(name, 0)) for name in self.susceptible])
         seed = sum(float(initial.get(name, 0)) for name in self.hosts)
@@ -159,7 +181,7 @@ class FinalSize:
             slope = np.eye(len(y)) - A * np.exp(-y)
             step = np.linalg.lstsq(slope, y + A @ np.expm1(-y) - b)[0]
             y = np.maximum(y - step, 0)
-        d.value = float(-start @ np.expm1(-y) + seed)
+        d.value = float(-(shares * start) @ np.expm1(-y) + seed)
         d.record("final size", d.value)
         if start.any():
             d.record("as a fraction", d.value / (start.sum() + seed))

@@ -67,6 +67,8 @@ class Finding(Derivation):
         #: The value of each symbol that the steps introduce, where it has one.
         self.symbols: dict[sp.Symbol, float] = {}
         self.notes: list[str] = []
+        #: The notes without which `value` would mislead. A summary repeats them.
+        self.caveats: list[str] = []
         self.checks: list[Comparison] = []
 
     def conclude(

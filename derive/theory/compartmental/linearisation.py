@@ -33,15 +33,17 @@ class Linearisation:
     """F, V, and F = C·B: B gives the rate of each kind of new case, C the places where it starts.
 
     `leaving` is V with a short name for each long total rate of leaving, and `names` undoes that.
+    `lifelong` admits an infection that never ends, for which V has no inverse.
     """
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, lifelong: bool = False) -> None:
         setting.require_constant_rates("the next-generation matrix")
         self.setting, self.infected = setting, setting.infected
         self.F, self.V = self._matrices()
         self.conditions: list[Condition] = []
         self.notes = [*setting.infection.notes, *setting.notes, *setting.rest.notes]
         self._check_conditions()
+        self._check_decay(lifelong)
         self.C, self.B = _rank_factors(self.F)
         self.leaving = self.V.copy()
         self.names: dict[sp.Symbol, sp.Expr] = {}
@@ -104,21 +106,23 @@ class Linearisation:
                     "Check the signs of the rates, and that each fraction is at most 1."
                 )
             self.conditions += _nonnegative(entry)
-        self._check_decay()
 
-    def _check_decay(self) -> None:
+    def _check_decay(self, lifelong: bool) -> None:
         """(A5) for the infected: without new infections they die out."""
         cure = "against condition (A5) of van den Driessche & Watmough"
         losses = [sp.expand(sum(self.V.col(j))) for j in range(self.V.cols)]
         exits = [j for j, loss in enumerate(losses) if loss != 0 and self.V[j, j] != 0]
         leaving = reached(exits, [(i, j) for j, i in arrows(self.V) if self.V[j, j] != 0])
-        if trapped := [name for j, name in enumerate(self.infected) if j not in leaving]:
+        trapped = [name for j, name in enumerate(self.infected) if j not in leaving]
+        if trapped and not lifelong:
             raise NotApplicable(
                 f"nobody ever leaves the infected by way of {listing(trapped)}, {cure}, so R0 is "
                 "not finite. Add recovery or death, or take it off the list of the infected."
             )
         V = numeric_matrix(self.V, self.setting.values)
         for block in components(range(self.V.rows), arrows(self.V)):
+            if all(losses[j] == 0 and j not in leaving for j in block):
+                continue
             part = None if V is None else V[np.ix_(block, block)]
             if part is not None and np.linalg.eigvals(part).real.min() <= 1e-14 * abs(part).max():
                 raise NotApplicable(
@@ -198,8 +202,9 @@ class Linearisation:
 
 
 def _nonnegative(entry: sp.Expr) -> list[Condition]:
-    doubtful = sp.Mul(*(factor for factor in sp.Mul.make_args(entry) if not factor.is_nonnegative))
-    return [sp.Ge(doubtful, 0, evaluate=False)]
+    factors = sp.Mul.make_args(entry)
+    doubtful = sp.Mul(*(each for each in factors if not each.as_base_exp()[0].is_nonnegative))
+    return [] if doubtful == 1 else [sp.Ge(doubtful, 0, evaluate=False)]
 
 
 def _rank_factors(F: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:

@@ -62,6 +62,7 @@ def _by_routes(linear: Linearisation) -> Finding:
         since=linear.certificate(T),
         name="T",
     )
+    last: Step | None
     if K.rows == 1:
         last = _one_kind(d, linear, R0, K[0], times)
     else:

@@ -82,7 +82,8 @@ def _by_eigenvectors(d: Finding, linear: Linearisation, parameters: list[sp.Symb
     for name in parameters:
         dF, dV = (numeric_matrix(_response(m, name), values) for m in (linear.F, linear.V))
         if dF is not None and dV is not None:
-            d.record(name.name, left @ (dF - root * dV) @ inverse @ right / (root * left @ right))
+            change = left @ (dF - root * dV) @ inverse @ right
+            d.record(name.name, float(change / (root * left @ right)))
     return d
 
 

@@ -10,9 +10,10 @@ from derive.models.compartments import CompartmentModel, Flow
 from derive.models.errors import InputError, NotApplicable
 from derive.models.rewiring import rewired
 from derive.theory.compartmental import disease_free
+from derive.theory.compartmental.conservation import conserved
 from derive.theory.compartmental.infection import infer
 from derive.theory.compartmental.numbers import Numbers, number
-from derive.theory.compartmental.rates import emptied, fresh, listing, net_rates, terms
+from derive.theory.compartmental.rates import bearing_on, emptied, fresh, listing, net_rates, terms
 
 
 class Setting:
@@ -133,6 +134,9 @@ class Setting:
         if balanced := self._balanced_by_values():
             fixed |= balanced
             notes.append(f"{listing(balanced)} take their values, at which births match deaths.")
+        elif matched := self._conserving_by_values(fixed):
+            fixed |= matched
+            notes.append(f"{listing(matched)} take their values, at which a total is constant.")
         if not fixed:
             return self
         try:
@@ -150,6 +154,17 @@ class Setting:
         if self.rest.kind != "start" or any(self.value(slope) != 0 for slope in slopes):
             return {}
         return {name: value for name, value in self.model.values.items() if slopes.has(name)}
+
+    def _conserving_by_values(self, zeros: Numbers) -> Numbers:
+        """The parameters under whose different names a loss and a gain are the same flow."""
+        values = self.model.values
+        slopes = {x: self.slopes[x].xreplace(zeros) for x in bearing_on(self.infected, self.slopes)}
+        names: set[sp.Symbol] = set()
+        for law in conserved({x: slope.xreplace(values) for x, slope in slopes.items()}):
+            if all(weight == 1 for weight in law.as_coefficients_dict().values()):
+                change = sp.Add(*(term for x in law.free_symbols for term in terms(slopes[x])))
+                names |= change.free_symbols
+        return {name: value for name, value in values.items() if name in names}
 
     def _fingerprint(self) -> tuple[object, ...] | None:
         try:

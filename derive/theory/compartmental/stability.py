@@ -80,6 +80,8 @@ def stability(found: Equilibria) -> Finding:
         d.value = float(root.real) if count == 1 else d.value
     if found.complete and not found.points:
         d.notes.append("At these values there is no endemic equilibrium.")
+    elif found.has_values and not found.points:
+        d.notes.append("At these values no endemic equilibrium was found.")
     return d
 
 

@@ -115,7 +115,7 @@ class SlowMode:
 
     def _along(self, names: list[sp.Symbol], *directions: dict[sp.Symbol, sp.Expr]) -> sp.Matrix:
         """The derivative of these compartments' rates along each direction in turn, at rest."""
-        stand_ins = {}
+        stand_ins: dict[sp.Symbol, sp.Expr] = {}
         column = sp.Matrix(len(names), 1, [self._slopes[name] for name in names])
         for direction in directions:
             plain = {name: sp.Dummy() for name, size in direction.items() if size != 0}
