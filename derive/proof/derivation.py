@@ -172,12 +172,14 @@ class Derivation(Ledger):
         weights: Sequence[Any] | None = None,
         **options: Unpack[Options],
     ) -> Step:
-        """Add equations, each times its weight."""
+        """Add equations, each times its weight. A short right side that cancels is written as 0."""
         factors = [as_sympy(weight) for weight in weights or [1] * len(steps)]
         if not steps or len(factors) != len(steps):
             raise StepError(f"there are {len(steps)} steps to add and {len(factors)} weights")
         terms = [[w * side for side in _sides(s)] for w, s in zip(factors, steps, strict=True)]
         total = equation(*(sp.Add(*column) for column in zip(*terms, strict=True)))
+        if "form" not in options and total.rhs != 0 and _cancels(total.rhs):
+            options["form"] = equation(total.lhs, 0)
         return self._record(total, "add", why, steps, finite(sp.Tuple(*factors)), **options)
 
     @_rule
@@ -486,3 +488,9 @@ class Derivation(Ledger):
         found, needed = calculus.ode_solution(_residual(step), unknown, values, proposed, domain)
         result = equation(unknown, found)
         return self._record(result, "solve ODE", why, premises, stated + needed, **options)
+
+
+def _cancels(side: sp.Expr) -> bool:
+    """Whether a plain sum multiplies out to zero. Long ones and high powers are not tried."""
+    high_power = any(power.exp.is_Integer and abs(power.exp) > 4 for power in side.atoms(sp.Pow))
+    return bool(side.is_Add and not high_power and sp.count_ops(side) < 40 and side.expand() == 0)

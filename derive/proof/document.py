@@ -17,6 +17,7 @@ from derive.proof.typesetting import displayed, drawn, escape_latex, latex, one_
 
 Flavour = Literal["github", "jupyter"]
 
+_UNBROKEN_LINES = 14
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[a4paper,margin=22mm]{geometry}
 \usepackage{amsmath,amssymb,graphicx,longtable}
@@ -152,6 +153,11 @@ class Formula:
     def latex(self) -> str:
         tag = "" if self.number is None else rf" \tag{{{self.number}}}"
         source = displayed(self.statement, self.exact)
+        lines = source.splitlines()
+        if len(lines) > _UNBROKEN_LINES:
+            # An aligned block is one box, which would run off the foot of the page.
+            opening, closing = r"{\allowdisplaybreaks\begin{align*}", r"\end{align*}}"
+            return "\n".join([opening, *lines[1:-1], tag + closing])
         return f"\\begin{{equation*}}\n{source}{tag}\n\\end{{equation*}}"
 
     def html(self) -> str:

@@ -1,12 +1,17 @@
 """Steps as numbered mathematics, each under its line of explanation."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
+
+import sympy as sp
 
 from derive.proof.checking import Condition
 from derive.proof.document import Document, Formula, Inline, Paragraph, Strong
 from derive.proof.step import RECALL, Step, lineage, origin
 from derive.proof.typesetting import displayed, one_line
+
+# The size of an expression tree that fills about a page.
+_PAGE_OF_NODES = 2000
 
 
 def listed(conditions: Iterable[Condition]) -> list[Inline]:
@@ -14,7 +19,9 @@ def listed(conditions: Iterable[Condition]) -> list[Inline]:
     return [part for condition in conditions for part in ("; ", condition)][1:]
 
 
-def present(steps: Sequence[Step], number: Callable[[Step], int]) -> Document:
+def present(
+    steps: Sequence[Step], number: Callable[[Step], int], omitted: Collection[Step] = ()
+) -> Document:
     document = Document()
     for step in steps:
         used = [] if step.rule == RECALL else [f"({number(premise)})" for premise in step.premises]
@@ -22,15 +29,24 @@ def present(steps: Sequence[Step], number: Callable[[Step], int]) -> Document:
         parts: list[Inline] = [Strong(f"({number(step)}) {rule}."), f" {step.why}"]
         if conditions := [c for c in step.conditions if c != step.equation]:
             parts += [" Needs: ", *listed(conditions), "."]
-        document.add(Paragraph(*parts), Formula(step.equation, number(step), step.exact))
+        document.add(
+            Paragraph(*parts),
+            Paragraph("This equation would fill pages, and is left out. The steps as JSON have it.")
+            if step in omitted
+            else Formula(step.equation, number(step), step.exact),
+        )
     return document
 
 
-def present_new(results: Iterable[Step], numbers: dict[Step, int]) -> Document:
+def present_new(results: Sequence[Step], numbers: dict[Step, int]) -> Document:
     """The steps that lead to these results, but for those numbered already; adds their numbers."""
     steps = [step for step in lineage(results) if step not in numbers]
     numbers |= {step: number for number, step in enumerate(steps, len(numbers) + 1)}
-    return present(steps, lambda step: numbers[origin(step)])
+    sizes = {step: sum(1 for _ in sp.preorder_traversal(step.equation)) for step in steps}
+    unreadable = {step for step in steps if sizes[step] > _PAGE_OF_NODES} - set(
+        map(origin, results)
+    )
+    return present(steps, lambda step: numbers[origin(step)], unreadable)
 
 
 def as_json(results: Iterable[Step]) -> list[dict[str, Any]]:

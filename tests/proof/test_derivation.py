@@ -212,3 +212,10 @@ def test_calculus_stays_inside_the_domain(d):
 def test_the_series_of_a_polynomial_is_its_first_terms(d):
     polynomial = (1 + a * h) ** 5 * (b - h) + h**7
     assert check(d.series(polynomial, h, 3).rhs, sp.series(polynomial, h, 0, 3).removeO())
+
+
+def test_a_sum_that_cancels_is_written_as_zero_and_keeps_its_conditions(d):
+    first, second = d.given(sp.Eq(a, (x + 1) * c)), d.given(sp.Eq(b, x * c))
+    total = d.add([first, second], weights=[1, -1 - 1 / x])
+    assert total.rhs == 0 and sp.Ne(x, 0) in total.needs
+    assert d.add([first, second], weights=[1, -1 + 1 / x]).rhs != 0

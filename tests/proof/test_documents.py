@@ -7,6 +7,7 @@ import sympy as sp
 
 from derive import Derivation
 from derive.proof.document import Document, Formula, Heading, Paragraph, Table
+from derive.proof.presentation import present_new
 from derive.proof.typesetting import displayed, latex
 
 x, k = sp.symbols("x k", real=True)
@@ -107,3 +108,19 @@ def test_printing_a_long_exponent_simplifies_nothing(monkeypatch):
     monkeypatch.delattr(sp.Expr, "is_constant")
     source = latex(-x * sp.exp(-sum(rates)) / k)
     assert source == rf"- \frac{{x e^{{{latex(-sum(rates))}}}}}{{k}}"
+
+
+def test_a_formula_longer_than_a_page_may_break_across_pages():
+    u, v = sp.symbols("u v")
+    long, short = (Formula(sp.Eq(u, sp.expand((1 + u + v) ** n)), 7).latex() for n in (20, 5))
+    assert r"\allowdisplaybreaks" in long and long.count(r"\tag{7}") == 1
+    assert r"\allowdisplaybreaks" not in short
+
+
+def test_a_huge_step_is_left_out_only_on_the_way_to_a_result():
+    u, v, w = sp.symbols("u v w")
+    d = Derivation("Swelling")
+    huge = d.given(sp.Eq(w, sp.expand((1 + u + v) ** 24)), "Many terms.")
+    small = d.substitute(huge, {u: 0, v: 0}, "Few are left.")
+    assert "left out" in present_new([small], {}).text()
+    assert "left out" not in present_new([huge, small], {}).text()
