@@ -36,13 +36,9 @@ def findings(outcome: Outcome) -> Document:
         document.add(Paragraph(Strong("Failed:"), " ", outcome.problem))
     if claim.derived:
         exact = claim.kind != "asymptotic"
-        heading = (
-            "Corrected:"
-            if claim.misprint
-            else "Claimed:"
-            if claim.paper == "extensions"
-            else "Printed:"
-        )
+        # Only a numbered equation is sure to stand in the paper as a formula.
+        source = "Printed:" if claim.label.isdigit() else "Claimed:"
+        heading = "Corrected:" if claim.misprint else source
         document.add(Paragraph(Strong(heading)), *(Formula(f, exact=exact) for f in claim.printed))
     if outcome.steps and claim.kind != "given":
         document.add(Paragraph(Strong("Derived:")))

@@ -91,7 +91,7 @@ CLAIMS = [
             figure=figures.step_1,
         ),
         sp.Eq(i(t, tau), i0(tau - t) * Gamma(tau)),
-        "step 1 applies survival from age 0, though the initial cases have survived to the age "
+        "Step 1 applies survival from age 0, though the initial cases have survived to the age "
         "τ − t already. At t = 0 it contradicts (7).",
     ),
     proved(
@@ -109,7 +109,7 @@ CLAIMS = [
             ],
         ),
         (),
-        "step 4 returns to step 2, which sets the counter ℓ back to 0, so the loop never ends.",
+        "Step 4 returns to step 2, which sets the counter ℓ back to 0, so the loop never ends.",
         refute=lambda: [
             above("share below the diagonal unfilled after M rounds", unfilled(True), 0.99)
         ],

@@ -218,7 +218,7 @@ CLAIMS = [
             "different ages. Marks that told them apart may have been lost from our copy.",
         ),
         (),
-        "one symbol, τ*, stands for three ages, which makes a condition for (17) read as an "
+        "One symbol, τ*, stands for three ages, which makes a condition for (17) read as an "
         "identity. Each equation is true with an age of its own.",
         refute=distinct_ages,
     ),

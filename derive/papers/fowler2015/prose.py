@@ -70,7 +70,7 @@ CLAIMS = [
             "weak-range", "Section 4.2: where the weak peak prevalence is useful", useful_range, 0.4
         ),
         0.4,
-        "the weak formula is said to be useful for R0 up to about 0.4. The bound is on R0 − 1.",
+        "The weak formula is said to be useful for R0 up to about 0.4. The bound is on R0 − 1.",
         refute=no_epidemic,
     ),
     erratum(
@@ -80,7 +80,7 @@ CLAIMS = [
             half_as_high_twice_as_late,
         ),
         0.5,
-        "at low R0, an exponential period is said to peak in about half the time of a fixed one.",
+        "At low R0, an exponential period is said to peak in about half the time of a fixed one.",
         refute=not_half_as_late,
     ),
     numeric(

@@ -6,7 +6,7 @@ from derive.papers.lloyd2001 import noise, persistence, seasons, stability, time
 PAPER = Paper(
     "lloyd2001",
     "Lloyd (2001)",
-    "A. L. Lloyd (2001). Realistic distributions of infectious periods in epidemic models: "
-    "changing patterns of persistence and dynamics. Theoretical Population Biology 60, 59–71.",
+    "A. L. Lloyd, Realistic distributions of infectious periods in epidemic models: changing "
+    "patterns of persistence and dynamics, Theoretical Population Biology 60, 59–71 (2001).",
     [stability.SECTION, noise.SECTION, seasons.SECTION, time_steps.SECTION, persistence.SECTION],
 )

@@ -169,7 +169,7 @@ SECTION = Section(
                 lambda: _more("fade-outs in the smaller population", *_small_and_large()),
             ),
             (),
-            "the caption of Fig. 1 defines the fade-out percentage by the runs in which the "
+            "The caption of Fig. 1 defines the fade-out percentage by the runs in which the "
             "disease persisted, and the text by those that fade out. "
             "Counted as in the caption, it would rise with the population, which the paper says "
             "makes fade-outs rarer.",
@@ -207,7 +207,7 @@ SECTION = Section(
                 "is one of wording: no computation bears on it.",
             ),
             [0.000365, 0.000365],
-            "the caption of Fig. 4 gives the same length for the shortest step that is drawn and "
+            "The caption of Fig. 4 gives the same length for the shortest step that is drawn and "
             "for another step that is not drawn, and compares the two.",
             lambda drawn, other: [near("the one step over the other", other / drawn, 1, atol=1e-9)],
         ),
