@@ -88,9 +88,9 @@ class Explorer:
             f"{name} {error:.1%}" if error > _TOLERANCE else f"{name} under 0.1%"
             for name, error in self.errors.items()
         )
-        return (
-            f"Largest error, as a share of the peak: {', '.join(shares) or 'no formula applies'}."
-        )
+        absent = ", ".join(name for name in FORMULAS if name not in self.errors)
+        drawn = f"Largest error, as a share of the peak: {', '.join(shares)}." * bool(self.errors)
+        return f"{drawn} Not applicable here: {absent}.".strip() if absent else drawn
 
 
 def explore() -> Any:
