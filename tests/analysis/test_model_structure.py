@@ -310,3 +310,24 @@ def test_the_summary_says_that_the_largest_equilibrium_is_unstable():
 def test_the_expansion_warns_even_where_its_error_cannot_be_measured():
     found = model(SIR + "; S(0) = 1000").threshold_expansion()
     assert "This holds only near R0 = 1." in found.notes
+
+
+def test_a_point_on_the_wrong_side_of_a_jump_is_no_equilibrium():
+    # With the lower rate the equilibrium would be I = 0.1, where that rate does not yet hold.
+    text = "S -> I : if(I > 0.1, 0.5, 1)*S*I; I -> S : 0.45*I; S(0) = 0.99; I(0) = 0.01"
+    found = model(text).endemic_equilibria()
+    assert found.value is None
+    assert any("stick at the switch" in note for note in found.notes)
+
+
+def test_a_choice_on_the_uninfected_stays_in_r0():
+    found = model(VITAL + "S -> I : if(S > K, b, b/2)*S*I; b = 0.0005; K = 500" + START)
+    assert found.r0().value == pytest.approx(2.5)
+    assert found.with_values(K=2000).r0().value == pytest.approx(1.25)
+    assert agrees(found.generation_time())
+
+
+def test_the_expansion_scales_declared_shedding_but_not_the_death_of_those_who_shed():
+    found = model(VIRUS + "; new infections: T -> I, -> V").threshold_expansion()
+    assert found.direction == "forward"
+    assert agrees(found)

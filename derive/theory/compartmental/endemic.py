@@ -106,6 +106,8 @@ def _solve_each_regime(found: Equilibria) -> None:
     forms = [[arm.expr for arm in s.args] if s.is_Piecewise else s.args for s in switches]
     if not switches or math.prod(map(len, forms)) > _MOST_REGIMES:
         return
+    if any(switch.is_Piecewise for switch in switches):
+        found.notes.append("Where a rate jumps, the model may also stick at the switch itself.")
     found.complete = True
     for choice in product(*forms):
         regime = dict(zip(switches, choice, strict=True))
@@ -115,10 +117,8 @@ def _solve_each_regime(found: Equilibria) -> None:
         branches, _, complete = _solve(replace(found, slopes=slopes, flows=flows), found.values)
         complete &= not any(flow.rate.has(*_SWITCHES) for flow in flows)
         found.complete &= complete
-        for point in (point for branch in branches for point in _points(branch, found)):
-            at = {**found.values, **{name: sp.Rational(size) for name, size in point.items()}}
-            pairs = ((number(switch, at), number(form, at)) for switch, form in regime.items())
-            if all(a is not None and b is not None and math.isclose(a, b) for a, b in pairs):
+        for branch in branches:
+            for point in _points(branch, found, regime):
                 found.add(point)
         if not complete:  # One search that runs out of time is enough.
             return
@@ -180,7 +180,8 @@ def _empty_sets(found: Equilibria) -> Iterator[set[sp.Symbol]]:
         yield set(compress(found.slopes, pattern))
 
 
-def _points(branch: Branch, found: Equilibria) -> Iterator[Point]:
+def _points(branch: Branch, found: Equilibria, regime: Numbers | None = None) -> Iterator[Point]:
+    """The branch's positive points, at which each switch of the regime takes the form given."""
     roots: list[Numbers] = [{}]
     if branch.root is not None:
         coefficients = sp.Poly(branch.polynomial.xreplace(found.values), branch.root).all_coeffs()
@@ -188,9 +189,14 @@ def _points(branch: Branch, found: Equilibria) -> Iterator[Point]:
         real = sp.Poly(exact, branch.root).sqf_part().real_roots(radicals=False)
         roots = [{branch.root: root.evalf(50)} for root in real]
     for root in roots:
-        sizes = {x: number(size, {**found.values, **root}) for x, size in branch.sizes.items()}
+        values = {**found.values, **root}
+        sizes = {x: number(size, values) for x, size in branch.sizes.items()}
         if all((sizes[x] or 0) > 0 for x, size in branch.sizes.items() if size != 0):
-            yield {name: size or 0.0 for name, size in sizes.items()}
+            # Unrounded, since a point may lie exactly on a switch.
+            values |= {x: size.xreplace(values) for x, size in branch.sizes.items()}
+            pairs = ((number(a, values), number(b, values)) for a, b in (regime or {}).items())
+            if all(a is not None and b is not None and math.isclose(a, b) for a, b in pairs):
+                yield {name: size or 0.0 for name, size in sizes.items()}
 
 
 def downstream(state: dict[sp.Symbol, sp.Expr], found: Equilibria) -> dict[sp.Symbol, sp.Expr]:

@@ -224,4 +224,7 @@ def _rank_factors(F: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:
 
 
 def _ratio(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return factored(a / b)
+    # SymPy takes the reciprocal of a choice arm by arm, after which it no longer cancels.
+    hidden = {choice: sp.Dummy() for choice in sp.Tuple(a, b).atoms(sp.Piecewise)}
+    ratio = factored(a.xreplace(hidden) / b.xreplace(hidden))
+    return ratio.xreplace({dummy: choice for choice, dummy in hidden.items()})

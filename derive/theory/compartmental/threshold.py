@@ -79,7 +79,8 @@ class SlowMode:
             if p is not None:
                 return flow.rate.xreplace({p: factor * p})
             # The loss of the susceptible may stand as a flow of its own.
-            loss = flow.target not in self.setting.infected and _contact(flow, new)
+            healthy = {flow.source, flow.target}.isdisjoint(self.setting.infected)
+            loss = healthy and _contact(flow, new)
             return factor * flow.rate if flow in new or loss else flow.rate
 
         return rewired(model, scale)
