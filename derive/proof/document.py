@@ -167,6 +167,14 @@ class Formula:
 
     def text(self, width: int) -> str:
         lines = drawn(self.statement, self.exact, width - 4).splitlines()
+        if len(lines) == 1:
+            lines = textwrap.wrap(
+                lines[0],
+                width - 4,
+                subsequent_indent="    ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
         return "\n".join(f"    {line}".rstrip() for line in lines)
 
 

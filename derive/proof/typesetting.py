@@ -122,6 +122,12 @@ def _with_sealed_exponent(factor: sp.Expr) -> sp.Expr:
     return factor
 
 
+def _has_word(product: sp.Expr) -> bool:
+    """Whether a factor's name has several letters: side by side, Sq and lam would read as Sqlam."""
+    bases = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(product))
+    return any(base.is_Symbol and re.match(r"[A-Za-z]{2}|\\mathrm", latex(base)) for base in bases)
+
+
 class _Printer(LatexPrinter):
     """Blackboard habits: primes for derivatives, ln, and no needless leading minus sign."""
 
@@ -139,6 +145,8 @@ class _Printer(LatexPrinter):
                         break
         if expr.is_Mul:
             expr = sp.Mul._from_args([_with_sealed_exponent(factor) for factor in expr.args])
+        if self._settings["mul_symbol"] is None and _has_word(expr):
+            return str(_Printer({"ln_notation": True, "mul_symbol": "dot"})._print_Mul(expr))
         return str(super()._print_Mul(expr))
 
     def _name(self, name: str) -> str:
@@ -239,7 +247,7 @@ def _pieces(expression: sp.Basic) -> list[tuple[str, float]]:
             bracketed(factor) if factor.is_Add or factor.has(sp.Sum, sp.Mod) else _pieces(factor)
         )
         # Side by side, 2 and 3^x would read as 23^x.
-        dot = r"\cdot " if pieces and first[0].isdigit() else ""
+        dot = r"\cdot " if pieces and (first[0].isdigit() or _has_word(expression)) else ""
         pieces += [("-", 1)] if factor == -1 else [(dot + first, size), *rest]
     return pieces
 

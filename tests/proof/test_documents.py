@@ -124,3 +124,15 @@ def test_a_huge_step_is_left_out_only_on_the_way_to_a_result():
     small = d.substitute(huge, {u: 0, v: 0}, "Few are left.")
     assert "left out" in present_new([small], {}).text()
     assert "left out" not in present_new([huge, small], {}).text()
+
+
+def test_names_of_several_letters_are_kept_apart():
+    lam, Sq, beta, S = sp.symbols("lam Sq beta S")
+    assert latex(lam * Sq) == r"Sq \cdot lam"
+    assert latex(beta * S) == r"S \beta"
+
+
+def test_a_long_formula_is_wrapped_for_the_terminal():
+    terms = sp.symbols("x:90")
+    text = Formula(sp.Add(*terms)).text(60)
+    assert max(map(len, text.splitlines())) <= 60 and text.count("x") == 90
