@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from derive.analysis.compartmental import checks
 from derive.models.compartments import CompartmentModel
-from derive.models.errors import InputError, NotApplicable
+from derive.models.errors import InputError, NotApplicable, Withheld
 from derive.models.periods.values import exact
 from derive.proof import Derivation, StepError, TimeLimitExceeded, time_limit
 from derive.proof.checking import SYMPY_FAILURES
@@ -63,10 +63,19 @@ def _result(method: Callable[["Model"], Finding]) -> Callable[["Model"], Finding
                     "Merge compartments, or use solve()."
                 ) from None
             except (StepError, *SYMPY_FAILURES) as error:
+                if isinstance(error, StepError) and _is_refutation(error):
+                    raise Withheld(
+                        f"derive's result failed its own check, and is withheld: {error}. "
+                        "Please report this, with the model."
+                    ) from error
                 raise NotApplicable(f"a step could not be carried out: {error}.") from error
         return model._results[method.__name__]
 
     return remembered
+
+
+def _is_refutation(error: StepError) -> bool:
+    return error.verdict is not None and error.verdict.status == "refuted"
 
 
 class Model(CompartmentModel):

@@ -203,7 +203,7 @@ def waves(
     found, moves = _cuts(in_w, ratios, SPANS, over)
     scores = (moves[list(orders)] * _WEIGHTS).max(axis=-1)
     for place in np.argsort(scores, axis=None, kind="stable"):
-        n, i, j = np.unravel_index(place, scores.shape)
+        n, i, j = map(int, np.unravel_index(place, scores.shape))
         order = orders[n]
         omitted = moves[order, i, j].max()
         yield outbreak(

@@ -6,7 +6,7 @@ import shutil
 import warnings
 from typing import TYPE_CHECKING
 
-from derive.models.errors import InputError, unknown
+from derive.models.errors import InputError, Withheld, unknown
 
 if TYPE_CHECKING:
     from derive.analysis.model import Model
@@ -69,7 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.report:
             print(f"\nWrote {arguments.report}")
     checks = (check for result in found.values() for check in getattr(result, "checks", ()))
-    return 0 if all(check.agrees for check in checks) else 1
+    withheld = any(isinstance(result, Withheld) for result in found.values())
+    return 0 if all(check.agrees for check in checks) and not withheld else 1
 
 
 def _load(arguments: argparse.Namespace) -> "Model":

@@ -16,9 +16,7 @@ def add_jobs(parser: argparse.ArgumentParser) -> None:
             raise argparse.ArgumentTypeError(f"must be a whole number from 1, not {text!r}")
         return int(text)
 
-    parser.add_argument(
-        "--jobs", type=positive, metavar="N", help="workers (default: one a core)"
-    )
+    parser.add_argument("--jobs", type=positive, metavar="N", help="workers (default: one a core)")
 
 
 def verify_with_progress(

@@ -14,6 +14,10 @@ class NotApplicable(InputError):
     """The input is sound, but the result asked for does not apply to it. The message says why."""
 
 
+class Withheld(NotApplicable):
+    """A result was found, but its check refuted it. The fault is derive's, not the input's."""
+
+
 def unknown(kind: str, name: str, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among the valid ones.
 

@@ -21,7 +21,8 @@ def _same_measurement(old: tuple[str, str], new: tuple[str, str]) -> bool:
     if any("~" in mark or "tilde" in mark for mark in marks):
         return old[0] == new[0]
     values = [
-        0 if "lt;" in mark or "<" in mark else x for mark, x in zip(marks, numbers, strict=True)
+        Decimal(0) if "lt;" in mark or "<" in mark else x
+        for mark, x in zip(marks, numbers, strict=True)
     ]
     places = sorted(int(number.as_tuple().exponent) for number in numbers)
     # 9.99 may become 10.0, but a number may not lose its digits.

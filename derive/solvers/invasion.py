@@ -40,11 +40,12 @@ def settle(model: CompartmentModel, start: State) -> dict[sp.Symbol, float]:
 
 
 def differences(model: CompartmentModel, state: State, by: Collection[sp.Symbol]) -> Array:
-    """∂(rate of each flow)/∂(each of these compartments), by a forward step in 80 digits."""
+    """∂(rate of each flow)/∂(each of these compartments), by a forward step in 340 digits."""
     rates = ode.rate_function(model, "mpmath")
-    with mpmath.workdps(80):
+    with mpmath.workdps(340):
         point = [mpmath.mpf(state[name]) for name in model.compartments]
-        step = (max(point) or 1) * mpmath.mpf(10) ** -45
+        # So short that the slope of I^1.1 at 0 comes out as 0.
+        step = (max(point) or 1) * mpmath.mpf(10) ** -300
         try:
             here = rates(0, point)
             columns = []
@@ -108,7 +109,7 @@ class Invasion:
         return float(unit * first / total), float(unit**2 * (second / total - (first / total) ** 2))
 
 
-def nearest_equilibrium(model: CompartmentModel, guess: State) -> tuple[dict, Array]:
+def nearest_equilibrium(model: CompartmentModel, guess: State) -> tuple[dict, np.ndarray]:
     """The equilibrium that Newton's method reaches with the guess's totals, and its eigenvalues."""
     kinetics = Kinetics(model)
     state = np.array([guess[name] for name in kinetics.compartments])
@@ -120,6 +121,5 @@ def nearest_equilibrium(model: CompartmentModel, guess: State) -> tuple[dict, Ar
             if not np.isfinite(jacobian).all() or np.linalg.det(jacobian) == 0:
                 raise InputError("Newton's method met a singular Jacobian.")
             state = state - basis @ np.linalg.solve(jacobian, drift)
-    return dict(zip(kinetics.compartments, state.tolist(), strict=True)), np.linalg.eigvals(
-        jacobian
-    )
+    sizes = dict(zip(kinetics.compartments, state.tolist(), strict=True))
+    return sizes, np.linalg.eigvals(jacobian)

@@ -48,7 +48,7 @@ class Solution:
 
     def _columns(self, names: Iterable[str | sp.Symbol]) -> list[int]:
         known = [compartment.name for compartment in self.compartments]
-        wanted = [str(name) for name in names]
+        wanted = [str(name) for name in ([names] if isinstance(names, str | sp.Symbol) else names)]
         for name in wanted:
             if name not in known:
                 raise unknown("compartment", name, known)

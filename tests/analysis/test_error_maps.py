@@ -67,4 +67,5 @@ def test_each_slider_redraws_the_picture_and_the_errors():
         slider.value = value
         seen.add(bytes(picture.value))
     assert len(seen) == 5 and all(image.startswith(b"\x89PNG") for image in seen)
-    assert "uniform" in errors.value and "harko" not in errors.value
+    drawn, absent = errors.value.split("Not applicable")
+    assert "uniform" in drawn and "harko" not in drawn and "harko" in absent

@@ -87,3 +87,16 @@ def test_the_certificates_of_many_unlike_stages_need_no_common_denominator():
     flows += [(f"I{i}", None, f"mu*I{i}") for i in stages]
     model = Model(flows)
     assert model.generation_time().formula.has(model.symbol("g14"))
+
+
+def test_a_refuted_certificate_sets_the_exit_status(cli, monkeypatch, tmp_path):
+    (tmp_path / "model.txt").write_text(SHARED_RATES)
+    sound = growth.tidy
+    monkeypatch.setattr(growth, "tidy", lambda *arguments: 2 * sound(*arguments))
+    run = cli("model", tmp_path / "model.txt", "--only", "growth_rate")
+    assert run.status == 1 and "withheld" in " ".join(run.out.split())
+
+
+def test_an_incidence_of_fractional_order_has_no_linear_part():
+    model = Model.from_text("S -> I : 2*S*I^1.12\nI -> R : I\nS(0) = 0.99\nI(0) = 0.01")
+    assert model.r0().value == 0 and [check.agrees for check in model.r0().checks] == [True]

@@ -174,7 +174,7 @@ def test_the_sech2_error_falls_with_r0_minus_one():
         model = example("asymptomatic").with_initial(S=10**6, I=1e-3)
         model = model.with_values(beta=0.5 * (1 + excess) / 1.9)
         found = model.threshold_expansion()
-        _, peak = model.solve(2 * found.values["peak time"]).peak("EIA")
+        _, peak = model.solve(2 * found.values["peak time"]).peak(["E", "I", "A"])
         errors.append(found.value / peak - 1)
     assert errors[0] / errors[1] == pytest.approx(2, rel=0.05)
 

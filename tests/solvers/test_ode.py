@@ -39,3 +39,8 @@ def test_a_brief_change_of_rate_is_not_stepped_over():
 def test_what_cannot_be_solved_is_refused(text, times, message):
     with pytest.raises(InputError, match=message):
         ode.solve(model(text), times)
+
+
+def test_one_name_is_not_read_as_its_letters():
+    solution = ode.solve(model("S -> I : S; I -> SI : I; S(0) = 1"), 2)
+    assert (solution.total("SI") == solution["SI"]).all()

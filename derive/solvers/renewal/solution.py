@@ -85,7 +85,7 @@ class Solution:
             path.advance()
         edges = path.panels("force").edges
         times = np.linspace(edges[:-1], edges[1:], 33, axis=1).ravel()
-        last = np.flatnonzero(path.prevalence(times) > level).max(initial=0)
+        last = int(np.flatnonzero(path.prevalence(times) > level).max(initial=0))
         return float(times[min(last + 1, times.size - 1)])
 
     def _reach(self, t: Any) -> Array:

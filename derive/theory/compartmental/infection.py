@@ -25,8 +25,6 @@ class Infection:
 
     infected: tuple[sp.Symbol, ...]
     new: tuple[Flow, ...]
-    infected_inferred: bool
-    new_inferred: bool
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -207,4 +205,4 @@ def infer(model: CompartmentModel) -> Infection:
             "shedding or infected births that is a choice, which changes R0 but not whether it "
             "exceeds 1; a line 'new infections: …' makes the other."
         )
-    return Infection(ordered, tuple(new), not model.infected, not model.new_infections, (*notes,))
+    return Infection(ordered, tuple(new), (*notes,))
