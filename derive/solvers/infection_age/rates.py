@@ -23,7 +23,7 @@ INSET = 1e-9
 # Lobatto's rule has nodes on the edges: no jump can hide between an edge and the nearest node.
 _POINTS = 8
 _LEGENDRE = legendre.Legendre.basis(_POINTS - 1)
-_NODES = np.concatenate([[-1.0], _LEGENDRE.deriv().roots(), [1.0]])
+_NODES = np.concatenate([[-1.0], _LEGENDRE.deriv().roots().real, [1.0]])
 _WEIGHTS = 1 / (_POINTS * (_POINTS - 1) * _LEGENDRE(_NODES) ** 2)
 _SHARES = np.clip((1 + _NODES) / 2, INSET, 1 - INSET)
 

@@ -12,7 +12,7 @@ Array = NDArray[np.float64]
 # Radau IIA with five stages has order 9. Unlike Gauss collocation it damps stiff modes, which
 # would otherwise show as false Floquet multipliers near ±1.
 STAGES = 5
-NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1])) + 1) / 2
+NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2
 _POWERS = np.arange(STAGES)
 # INTEGRATE[j, k] is the integral from 0 to node j of the k-th Lagrange polynomial.
 INTEGRATE = (NODES[:, None] ** (_POWERS + 1) / (_POWERS + 1)) @ np.linalg.inv(
