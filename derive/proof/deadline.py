@@ -1,10 +1,12 @@
 """A time limit for symbolic work, which can otherwise run for ever."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import mpmath
 
@@ -13,8 +15,25 @@ class TimeLimitExceeded(Exception):
     """The block under `time_limit` used up its time."""
 
 
+class _Interrupt(BaseException):
+    """Stops a block. `except Exception` cannot swallow it."""
+
+
+class _QuietHook:
+    """Keeps Python from printing a traceback for an interrupt that landed in a destructor."""
+
+    def __init__(self) -> None:
+        self.others = sys.unraisablehook
+
+    def __call__(self, lost: Any) -> None:
+        if not isinstance(lost.exc_value, _Interrupt):
+            self.others(lost)
+
+
 def _raise_in(thread: int, exception: type[BaseException]) -> None:
     """Raise the exception in the thread at its next bytecode."""
+    if not isinstance(sys.unraisablehook, _QuietHook):
+        sys.unraisablehook = _QuietHook()
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(exception))
 
 
@@ -26,8 +45,8 @@ def time_limit(seconds: float) -> Iterator[None]:
     in any thread and on Windows, and limits nest. One long call into C is not interrupted.
     """
 
-    # A class of its own tells nested limits apart; `except Exception` cannot swallow it.
-    class Interrupt(BaseException):
+    # A class of its own tells nested limits apart.
+    class Interrupt(_Interrupt):
         pass
 
     thread = threading.get_ident()

@@ -161,3 +161,18 @@ def test_an_expansion_is_proved_and_no_perturbation_of_it(expression, digits):
     expanded = sp.expand(expression**2)
     assert check(expression**2, expanded).status == "proved"
     assert check(expression**2, expanded + p / sp.S(10) ** digits).status == "refuted"
+
+
+def test_an_interrupt_lost_in_a_destructor_is_repeated_and_not_reported(monkeypatch):
+    class Endless:
+        def __del__(self):
+            while True:
+                pass
+
+    reported = []
+    monkeypatch.setattr("sys.unraisablehook", reported.append)
+    with pytest.raises(TimeLimitExceeded), time_limit(0.05):
+        Endless()
+        while True:
+            pass
+    assert reported == []
