@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     paper = parser.add_argument_group("for Lloyd (2001)").add_argument
     paper("--figure", nargs="+", metavar="NAME", help="any of 1b, 3, 4, 5 and 6")
-    paper("--full", action="store_true", help="the paper's protocol: hours, not seconds")
+    paper("--full", action="store_true", help="the paper's protocol: up to hours")
 
     both = parser.add_argument_group("for both").add_argument
     both("--runs", type=int, default=100, metavar="N", help="at each point (default: 100)")
