@@ -8,23 +8,25 @@ from derive.solvers.taylor.series import ORDER, compiled
 
 @compiled
 def evaluate(w: Floats, row: int, lane: int, u: float) -> tuple[float, float]:
-    """The value and the slope."""
-    value = slope = 0.0
-    for k in range(ORDER, -1, -1):
-        value, slope = value * u + w[row + k, lane], slope * u + value
-    return value, slope
+    """The value and the slope. Summing even and odd powers apart halves the wait for each."""
+    square = u * u
+    even, odd, even_slope, odd_slope = w[row + ORDER, lane], 0.0, 0.0, 0.0
+    for k in range(ORDER - 2, -1, -2):
+        even, even_slope = even * square + w[row + k, lane], even_slope * square + even
+        odd, odd_slope = odd * square + w[row + k + 1, lane], odd_slope * square + odd
+    return even + u * odd, odd + 2 * u * (even_slope + u * odd_slope)
 
 
 @compiled
 def crossing(w: Floats, row: int, lane: int, positive: bool, u: float, end: float) -> float:
     """The first point from u to end at which the series leaves its side of zero, or inf.
 
-    A bound on the curvature says how far it must keep its side. Only an excursion shorter than a
-    thousandth of the step can be missed.
+    A bound on the curvature towards zero says how far it must keep its side. Only an excursion
+    shorter than a thousandth of the step can be missed.
     """
-    curvature = 0.0
+    curvature, towards = 0.0, -1.0 if positive else 1.0
     for k in range(ORDER, 1, -1):
-        curvature = curvature * end + k * (k - 1) * abs(w[row + k, lane])
+        curvature = curvature * end + k * (k - 1) * max(towards * w[row + k, lane], 0.0)
     value, slope = evaluate(w, row, lane, u)
     while u < end:
         away = slope if positive else -slope

@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 
 from derive.solvers.taylor.lanes import LANES, Lanes, Workspace, get, put, spread
 
-ORDER = 16
+ORDER = 16  # even, as `roots.evaluate` needs
 HIGHEST = ORDER + 1  # after a state's coefficients comes its highest value so far
 ROW = ORDER + 2
 # Time itself, the quantity whose peak is sought and its derivative, and the stepper's own numbers.

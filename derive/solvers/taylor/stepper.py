@@ -147,10 +147,13 @@ def _choose_step(w: Floats, states: Slots, guards: Slots) -> None:
     bend, change = spread(0.0), spread(0.0)
     for k in range(ORDER, 0, -1):
         put(w, DERIVATIVE + k - 1, k * get(w, OBSERVED + k))
-    for k in range(ORDER, 1, -1):
-        term = size(get(w, OBSERVED + k))
-        bend, change = (bend + k * term) * step, (change + term) * step
     slope = get(w, DERIVATIVE)
+    against = if_positive(slope, -1.0, 1.0)
+    for k in range(ORDER, 1, -1):
+        # Only terms of the other sign can turn the slope, and plain growth has none.
+        term = get(w, OBSERVED + k)
+        bend = (bend + k * larger(against * term, 0.0)) * step
+        change = (change + size(term)) * step
     put(w, TURNS, bend - size(slope))
     put(w, CEILING, get(w, OBSERVED) + (change + larger(slope, 0.0)) * step)
 
