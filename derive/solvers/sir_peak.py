@@ -12,7 +12,8 @@ from derive.models.special import exprel2
 from derive.solvers.blocks import Floats, fill_in_blocks
 from derive.solvers.harko.double import NODES, WEIGHTS, checked
 
-BLOCK = 8192  # epidemics at a time, so that the temporary arrays stay in the cache
+# Epidemics at a time. With fewer, threads spend longer passing the interpreter's lock than working.
+BLOCK = 2**16
 
 
 def sir_peak(

@@ -52,9 +52,9 @@ def test_without_a_rise_the_peak_is_at_the_start(r0, i0):
 
 
 def test_arrays_broadcast_and_threads_change_nothing():
-    r0, i0 = np.linspace(0.5, 80, 9000)[:, None], np.array([1e-9, 0.3])
+    r0, i0 = np.linspace(0.5, 80, 90_000)[:, None], np.array([1e-9, 0.3])
     time, _ = sir_peak(r0, i0, threads=3)
-    assert time.shape == (9000, 2)
+    assert time.shape == (90_000, 2)
     np.testing.assert_array_equal(time, sir_peak(r0, i0, threads=1)[0])
     assert time[8500, 1] == pytest.approx(sir_peak(r0[8500, 0], 0.3)[0], rel=1e-14)
     assert sir_peak([], 0.1)[0].shape == (0,)
@@ -62,7 +62,7 @@ def test_arrays_broadcast_and_threads_change_nothing():
 
 def test_broadcast_inputs_are_not_expanded():
     tracemalloc.start()
-    time, _ = sir_peak(np.linspace(2, 5, 1000)[:, None], np.geomspace(1e-9, 1e-2, 1000), threads=1)
+    time, _ = sir_peak(np.linspace(2, 5, 4000)[:, None], np.geomspace(1e-9, 1e-2, 1000), threads=1)
     _, most = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert most < 2.5 * time.nbytes
