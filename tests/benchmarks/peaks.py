@@ -119,8 +119,7 @@ def error(found, truth):
 
 def races(work, ours, rates, truth, accuracy, peers):
     """`ours` does all the work; a peer does the first `count` sets, which are in random order."""
-    seconds, found = timed(ours, repeat=5)
-    our_error = error(np.transpose(found), truth)
+    our_error = error(np.transpose(ours()), truth)
     assert our_error < accuracy
     for name, build, count, target in peers:
         for tolerance in accuracy * 10.0 ** np.arange(2, -4, -1):
@@ -128,7 +127,9 @@ def races(work, ours, rates, truth, accuracy, peers):
             if (their_error := error(solve(rates[:SAMPLE]), truth)) < accuracy:
                 break
         assert their_error < accuracy
-        theirs, _ = timed(partial(solve, rates[:count]), repeat=3)
+        # In turn, so that a slow spell of the machine favours neither.
+        works = ours, partial(solve, rates[:count])
+        seconds, theirs = np.min([[timed(each, 1)[0] for each in works] for _ in range(7)], axis=0)
         errors = f"{our_error:.0e}; {their_error:.0e}"
         yield Race(work, name, seconds / len(rates), theirs / count, target, errors)
         if build is not scipy_solver and rates.shape[1] == 3:

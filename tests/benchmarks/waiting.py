@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
+from multiprocessing import get_context
 
 from harness import Figure, timed
 
@@ -34,8 +36,8 @@ def redraws():
 
     explorer = Explorer()
     explorer.redraw(2.5, 1, 0, 1e-5)  # as the widget does when it opens
-    for position in product([1.05, 2.5, 15], [1, 4, 50], [0, 1], [1e-9, 1e-2]):
-        yield timed(partial(explorer.redraw, *position), 1, time.perf_counter)[0]
+    positions = product([1.05, 2.5, 15], [1, 4, 50], [0, 1], [1e-9, 1e-2])
+    return [timed(partial(explorer.redraw, *each), 1, time.perf_counter)[0] for each in positions]
 
 
 def rows():
@@ -43,7 +45,9 @@ def rows():
         yield Figure("`derive --help`", wait_for("--help", 5, cache), limit=0.3)
         yield Figure("`derive outbreak`, first run", wait_for(OUTBREAK, 1, cache))
         yield Figure("`derive outbreak`, later runs", wait_for(OUTBREAK, 3, cache), limit=2)
-    times = list(redraws())
+    # A new process, like a notebook's. Here the garbage collector would scan the other benchmarks.
+    with ProcessPoolExecutor(1, get_context("spawn")) as kernel:
+        times = kernel.submit(redraws).result()
     yield Figure(
         f"Slider redraw, median of {len(times)} positions", statistics.median(times), limit=0.2
     )
