@@ -144,7 +144,7 @@ def test_array_outside_a_formulas_domain_is_never_quiet():
 
 
 def test_sir_peaks_need_little_memory_beyond_their_own():
-    r0 = np.linspace(1.5, 5, 400_000)
+    r0 = np.linspace(1.5, 5, 2_000_000)
     tracemalloc.start()
     Outbreak(r0, 1e-4, Exponential(r0)).peak(threads=1)
     _, most = tracemalloc.get_traced_memory()
