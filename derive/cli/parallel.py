@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from derive.cli.progress import add_jobs
@@ -110,7 +110,8 @@ def _progress(activity: str) -> Iterator[Callable[[int, int], None]]:
 
     console = Console(stderr=True)
     last_line = time.monotonic()
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    bar = Progress(console=console, transient=True)
+    with bar if console.is_terminal else nullcontext():
         task = bar.add_task(activity.capitalize(), total=None)
 
         def show(done: int, total: int) -> None:
