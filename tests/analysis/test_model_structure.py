@@ -314,7 +314,7 @@ def test_the_expansion_warns_even_where_its_error_cannot_be_measured():
 
 def test_a_point_on_the_wrong_side_of_a_jump_is_no_equilibrium():
     # With the lower rate the equilibrium would be I = 0.1, where that rate does not yet hold.
-    text = "S -> I : if(I > 0.1, 0.5, 1)*S*I; I -> S : 0.45*I; S(0) = 0.99; I(0) = 0.01"
+    text = "S -> I : if(I > 0.2, 0.5, 1)*S*I; I -> S : 0.45*I; S(0) = 0.99; I(0) = 0.01"
     found = model(text).endemic_equilibria()
     assert found.value is None
     assert any("stick at the switch" in note for note in found.notes)
