@@ -331,3 +331,9 @@ def test_the_expansion_scales_declared_shedding_but_not_the_death_of_those_who_s
     found = model(VIRUS + "; new infections: T -> I, -> V").threshold_expansion()
     assert found.direction == "forward"
     assert agrees(found)
+
+
+def test_no_final_size_where_the_infector_decides_the_kind_of_case():
+    text = "S -> A : a*S*I; S -> I : b*S*A; A -> R : A; I -> R : 2*I"
+    with pytest.raises(InputError, match="depends on who infected it"):
+        model(text).final_size()

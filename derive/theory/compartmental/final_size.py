@@ -51,8 +51,13 @@ class FinalSize:
         gains = sp.Matrix([slopes[name] for name in x])
         self.C = sp.Matrix(len(x), len(S), lambda i, j: tidy(gains[i].diff(S[j]) / forces[j]))
         self.V = -emptied(gains, S).jacobian(x)
-        if self.C.has(*slopes) or self.V.has(*slopes):
+        if self.V.has(*slopes):
             raise NotApplicable("the infected do not all move on at constant rates.")
+        if self.C.has(*slopes):
+            raise NotApplicable(
+                "where a new case starts depends on who infected it, as with two strains, or on "
+                "the state of the outbreak. So the end depends on the whole course."
+            )
         incidence = sp.diag(*S) * self.f * sp.Matrix(x)
         self.form = [
             *zip(-incidence, (slopes[name] for name in S), strict=True),
