@@ -126,8 +126,8 @@ def with_values_bound(
             f"no value for {', '.join(missing)}. Give one to each parameter, "
             f"as in '{missing[0]} = 0.5'."
         )
-    modules = ["scipy", "numpy"] if module == "numpy" else [module]
-    function = as_function([*fixed, *arguments], expressions, modules)
+    modules = ("scipy", "numpy") if module == "numpy" else (module,)
+    function = as_function((*fixed, *arguments), sp.Tuple(*expressions), modules)
     values = [model.values[name] for name in fixed]
     if module == "numpy":
         return partial(function, *map(np.float64, values))

@@ -79,7 +79,6 @@ def peak_kernel(model: CompartmentModel, observed: tuple[sp.Symbol, ...]) -> Pea
     return PeakKernel(model, observed)
 
 
-@lru_cache(maxsize=32)
 def _load(source: str) -> ModuleType:
     """Numba's cache watches only the file of the function it holds: name there what that calls."""
     helpers = "".join(map(inspect.getsource, (lanes, roots, series, stepper)))
