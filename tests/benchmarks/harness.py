@@ -73,6 +73,12 @@ def timed(work: Callable[[], object], repeat: int = 3, clock=time.process_time):
     return best, result
 
 
+def timed_in_turn(*works: Callable[[], object], repeat: int) -> list[float]:
+    """The least time of each. They alternate, so that a slow spell of the machine favours none."""
+    rounds = [[timed(work, 1)[0] for work in works] for _ in range(repeat)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 @contextmanager
 def cores(count: int) -> Iterator[None]:
     """Keep this process and its children on some of the cores, where the system allows it."""

@@ -9,7 +9,7 @@ from functools import partial
 
 import heyoka as hy
 import numpy as np
-from harness import Figure, Race, timed
+from harness import Figure, Race, timed, timed_in_turn
 from scipy.integrate import solve_ivp
 
 from derive import Outbreak, periods
@@ -127,9 +127,7 @@ def races(work, ours, rates, truth, accuracy, peers):
             if (their_error := error(solve(rates[:SAMPLE]), truth)) < accuracy:
                 break
         assert their_error < accuracy
-        # In turn, so that a slow spell of the machine favours neither.
-        works = ours, partial(solve, rates[:count])
-        seconds, theirs = np.min([[timed(each, 1)[0] for each in works] for _ in range(7)], axis=0)
+        seconds, theirs = timed_in_turn(ours, partial(solve, rates[:count]), repeat=7)
         errors = f"{our_error:.0e}; {their_error:.0e}"
         yield Race(work, name, seconds / len(rates), theirs / count, target, errors)
         if build is not scipy_solver and rates.shape[1] == 3:

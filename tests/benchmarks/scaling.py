@@ -4,7 +4,7 @@ import time
 import tracemalloc
 
 import numpy as np
-from harness import Figure, cores, timed
+from harness import Figure, cores, timed, timed_in_turn
 
 from derive import Outbreak, periods
 from derive.analysis.sweep import sweep_peaks
@@ -30,9 +30,9 @@ def scaling(name, sweep, count):
     tenths = np.split(large, 10)
     sweep(tenths[0])
     with cores(1):
-        # Equal work on both sides, in turn, so that a busy spell favours neither.
+        # Equal work on both sides.
         works = (lambda: [sweep(part) for part in tenths], lambda: sweep(large))
-        ten, long = np.min([[timed(work, 1)[0] for work in works] for _ in range(3)], axis=0)
+        ten, long = timed_in_turn(*works, repeat=3)
         alone, _ = timed(lambda: sweep(large), repeat=2, clock=time.perf_counter)
     yield Figure(
         f"{name}: time for {count:,} sets, over that for a tenth", 10 * long / ten, "×", 12
