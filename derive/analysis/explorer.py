@@ -88,9 +88,12 @@ class Explorer:
             f"{name} {error:.1%}" if error > _TOLERANCE else f"{name} under 0.1%"
             for name, error in self.errors.items()
         )
-        absent = ", ".join(name for name in FORMULAS if name not in self.errors)
-        drawn = f"Largest error, as a share of the peak: {', '.join(shares)}." * bool(self.errors)
-        return f"{drawn} Not applicable here: {absent}.".strip() if absent else drawn
+        sentences = []
+        if self.errors:
+            sentences.append(f"Largest error, as a share of the peak: {', '.join(shares)}.")
+        if absent := [name for name in FORMULAS if name not in self.errors]:
+            sentences.append(f"Not applicable here: {', '.join(absent)}.")
+        return " ".join(sentences)
 
 
 def explore() -> Any:

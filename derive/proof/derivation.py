@@ -178,7 +178,7 @@ class Derivation(Ledger):
             raise StepError(f"there are {len(steps)} steps to add and {len(factors)} weights")
         terms = [[w * side for side in _sides(s)] for w, s in zip(factors, steps, strict=True)]
         total = equation(*(sp.Add(*column) for column in zip(*terms, strict=True)))
-        if "form" not in options and total.rhs != 0 and _cancels(total.rhs):
+        if "form" not in options and _cancels(total.rhs):
             options["form"] = equation(total.lhs, 0)
         return self._record(total, "add", why, steps, finite(sp.Tuple(*factors)), **options)
 
@@ -492,5 +492,7 @@ class Derivation(Ledger):
 
 def _cancels(side: sp.Expr) -> bool:
     """Whether a plain sum multiplies out to zero. Long ones and high powers are not tried."""
+    if not side.is_Add or sp.count_ops(side) >= 40:
+        return False
     high_power = any(power.exp.is_Integer and abs(power.exp) > 4 for power in side.atoms(sp.Pow))
-    return bool(side.is_Add and not high_power and sp.count_ops(side) < 40 and side.expand() == 0)
+    return not high_power and side.expand() == 0
