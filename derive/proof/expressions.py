@@ -1,7 +1,7 @@
 """Operations on expressions that the checker and the rules share."""
 
 from collections.abc import Iterable, Mapping
-from itertools import count
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -238,3 +238,8 @@ def split_integrals(expression: sp.Basic) -> sp.Basic:
         return sp.Add(*(constant * sp.Integral(rest, *integral.limits) for constant, rest in parts))
 
     return expression.replace(lambda node: isinstance(node, sp.Integral), split)
+
+
+def is_long(expression: sp.Basic, most: int) -> bool:
+    """Whether the expression has more nodes than this, found without visiting them all."""
+    return next(islice(sp.preorder_traversal(expression), most, None), None) is not None

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
-import sympy as sp
-
 from derive.proof.checking import Condition
 from derive.proof.document import Document, Formula, Inline, Paragraph, Strong
+from derive.proof.expressions import is_long
 from derive.proof.step import RECALL, Step, lineage, origin
 from derive.proof.typesetting import displayed, one_line
 
@@ -42,10 +41,8 @@ def present_new(results: Sequence[Step], numbers: dict[Step, int]) -> Document:
     """The steps that lead to these results, but for those numbered already; adds their numbers."""
     steps = [step for step in lineage(results) if step not in numbers]
     numbers |= {step: number for number, step in enumerate(steps, len(numbers) + 1)}
-    sizes = {step: sum(1 for _ in sp.preorder_traversal(step.equation)) for step in steps}
-    unreadable = {step for step in steps if sizes[step] > _PAGE_OF_NODES} - set(
-        map(origin, results)
-    )
+    on_the_way = set(steps) - set(map(origin, results))
+    unreadable = {step for step in on_the_way if is_long(step.equation, _PAGE_OF_NODES)}
     return present(steps, lambda step: numbers[origin(step)], unreadable)
 
 

@@ -11,10 +11,11 @@ import sympy as sp
 from derive.analysis.files import write_atomically
 from derive.models.errors import InputError
 from derive.proof.document import Document, Formula, Heading, Image, Paragraph, Strong, Table
+from derive.proof.expressions import is_long
 from derive.proof.presentation import listed
 from derive.proof.typesetting import latex, one_line
 from derive.theory.compartmental.finding import FINITE, Finding, abridged, shown
-from derive.theory.compartmental.rates import is_long, listing
+from derive.theory.compartmental.rates import listing
 
 if TYPE_CHECKING:
     from derive.analysis.model import Model

@@ -6,9 +6,10 @@ import sympy as sp
 
 from derive.models.errors import NotApplicable
 from derive.proof import Step
+from derive.proof.expressions import is_long
 from derive.theory.compartmental.elimination import sign
 from derive.theory.compartmental.finding import Finding, named
-from derive.theory.compartmental.rates import factored, fresh, is_long, listing
+from derive.theory.compartmental.rates import factored, fresh, listing
 from derive.theory.compartmental.threshold import SlowMode
 
 

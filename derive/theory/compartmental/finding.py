@@ -12,11 +12,11 @@ from derive.proof import Derivation, Step, StepError
 from derive.proof.checking import Condition
 from derive.proof.conditions import require_equal
 from derive.proof.document import Document, Formula, Heading, Inline, Paragraph, Table
-from derive.proof.expressions import equation
+from derive.proof.expressions import equation, is_long
 from derive.proof.ledger import Options
 from derive.proof.normal_forms import numerators
 from derive.proof.presentation import present
-from derive.theory.compartmental.rates import is_long, undefined
+from derive.theory.compartmental.rates import undefined
 
 # Processor seconds for one search for a closed form. After that, the number must do.
 PATIENCE = 5.0

@@ -4,12 +4,13 @@ import numpy as np
 import sympy as sp
 
 from derive.proof import Step
+from derive.proof.expressions import is_long
 from derive.theory.compartmental.finding import Finding
 from derive.theory.compartmental.graphs import loops
 from derive.theory.compartmental.growth import spreading
 from derive.theory.compartmental.linearisation import Linearisation
 from derive.theory.compartmental.numbers import number, numeric_matrix, perron
-from derive.theory.compartmental.rates import factored, fresh, is_long, listing, tidy
+from derive.theory.compartmental.rates import factored, fresh, listing, tidy
 from derive.theory.compartmental.routes import MOST_ROUTES
 
 

@@ -5,12 +5,13 @@ import sympy as sp
 
 from derive.models.errors import NotApplicable
 from derive.proof import Step, TimeLimitExceeded, time_limit
+from derive.proof.expressions import is_long
 from derive.theory.compartmental.finding import PATIENCE, Finding
 from derive.theory.compartmental.graphs import loops
 from derive.theory.compartmental.linearisation import Linearisation
 from derive.theory.compartmental.numbers import numeric_matrix, perron
 from derive.theory.compartmental.radius import rightmost
-from derive.theory.compartmental.rates import fresh, is_long, tidy
+from derive.theory.compartmental.rates import fresh, tidy
 
 
 def spreading(linear: Linearisation) -> list[list[int]]:

@@ -6,7 +6,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from derive.theory.compartmental.rates import is_long, undefined
+from derive.proof.expressions import is_long
+from derive.theory.compartmental.rates import undefined
 
 Numbers = Mapping[sp.Symbol, sp.Expr]
 

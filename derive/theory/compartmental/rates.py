@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
-from itertools import islice, product
+from itertools import product
 
 import sympy as sp
 
 from derive.models.compartments import CompartmentModel, Flow
+from derive.proof.expressions import is_long
 from derive.theory.compartmental.graphs import reached
 
 Support = frozenset[sp.Symbol]
@@ -155,8 +156,3 @@ def _with_complement(total: sp.Expr, original: sp.Expr) -> sp.Expr:
             if a.is_nonnegative and b.is_nonnegative and not total.is_nonnegative:
                 return sp.factor(a) * (1 - p) + sp.factor(b) * p
     return total
-
-
-def is_long(expression: sp.Basic, most: int) -> bool:
-    """Whether the expression has more nodes than this, found without visiting them all."""
-    return next(islice(sp.preorder_traversal(expression), most, None), None) is not None

@@ -4,10 +4,11 @@ import numpy as np
 import sympy as sp
 
 from derive.models.errors import NotApplicable
+from derive.proof.expressions import is_long
 from derive.theory.compartmental.finding import Finding, named
 from derive.theory.compartmental.linearisation import Linearisation
 from derive.theory.compartmental.numbers import numeric_matrix, perron
-from derive.theory.compartmental.rates import along, fresh, is_long, tidy
+from derive.theory.compartmental.rates import along, fresh, tidy
 
 
 def sensitivity(linear: Linearisation, reproduction: Finding) -> Finding:
